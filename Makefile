@@ -29,7 +29,7 @@ bench: setup
 docs: setup
 	$(BIN)/python docs/generate.py
 
-# Without bytecode, every job would start four times slower.
+# Without bytecode, every command would start several times slower.
 setup: $(VENV)/installed
 	@$(BIN)/python -m compileall -q spadpipe
 

@@ -6,16 +6,19 @@ include: "workflow/rules/common.smk"
 
 rule all:
     input:
-        lambda _: RUN.outputs(),
+        RUN.outputs(),
         RUN.out / "index.html",
 
 
-include: "workflow/rules/stages.smk"
+include: "workflow/rules/sources.smk"
+include: "workflow/rules/analysis.smk"
+include: "workflow/rules/reports.smk"
 include: "workflow/rules/paper.smk"
 
 
-# A workflow has one such handler, and a module must not take it over.
-if not (LAUNCHED or IS_MODULE):
+onstart:
+    launch.on_start()
 
-    onsuccess:
-        print(RUN.results())
+
+onsuccess:
+    launch.on_success(RUN)

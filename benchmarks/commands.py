@@ -1,6 +1,8 @@
 """Whole commands, from file to report."""
 
 import shutil
+import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,16 +10,33 @@ import numpy as np
 from scipy.io import savemat
 
 from benchmarks.captures import write_capture
-from benchmarks.timing import Row, Timed, duration, run_spadpipe
+from benchmarks.timing import Row, Timed, compared, duration, race, run_spadpipe
 from spadpipe.bundle import bundle_root
+from spadpipe.config.workflow import load_config
 
 
 def _alone(work: str, run: Timed, target: str) -> Row:
     return Row(work, "", duration(run.seconds), "", target, f"peak {run.result:.2f} GB")
 
 
+def _default_run(folder: Path) -> Row:
+    """The whole workflow, against a fresh process that only computes the same comparisons."""
+    code = "import spadpipe, sys; [spadpipe.analyse(file) for file in sys.argv[1:]]"
+    analyse = [sys.executable, "-c", code, *load_config({}).experiments]
+
+    def run() -> float:
+        shutil.rmtree(folder)
+        return run_spadpipe("run", "--out", folder).result
+
+    baseline, ours = race(lambda: subprocess.run(analyse, check=True), run, rounds=3)
+    ratio = f"{ours.seconds / baseline.seconds:.2f}× the time"
+    return compared(
+        "The default experiments", baseline, ours, "2×", f"peak {ours.result:.2f} GB"
+    )._replace(ratio=ratio)
+
+
 def start_up(folder: Path) -> Iterator[Row]:
-    yield _alone("The default experiments", run_spadpipe("run", "--out", folder), "")
+    yield _default_run(folder)
     design = bundle_root() / "config/designs/daylight.yaml"
     for work, command, target in (
         ("The same again, with nothing to do", ("run", "--out", folder), "2 s"),

@@ -12,11 +12,11 @@ import spadpipe
 from benchmarks.timing import Row, compared, race
 from spadpipe.arrays import Floats
 from spadpipe.bundle import bundle_root
-from spadpipe.model.bootstrap import bootstrap
-from spadpipe.model.estimators import Mean
-from spadpipe.model.pixels import Pixels, Pool
-from spadpipe.model.receiver import Receiver
-from spadpipe.model.runs import Runs
+from spadpipe.estimators.bootstrap import bootstrap
+from spadpipe.estimators.pixel.mean import Mean
+from spadpipe.runs import Runs
+from spadpipe.sensor.pixels import Pixels, Pool
+from spadpipe.sensor.receiver import Receiver
 
 PIXELS, BINS, SIGMA = 128**2, 1024, 5.0
 PULSE = spadpipe.GaussianPulse(SIGMA)

@@ -14,11 +14,12 @@ from scipy.special import expit
 
 from spadpipe.arrays import Floats
 from spadpipe.config.experiment import Experiment
-from spadpipe.model.effective import effective_pulses
-from spadpipe.model.exposures import Exposures, exposures
-from spadpipe.model.pixels import Pixels
-from spadpipe.model.receiver import Receiver
-from spadpipe.stages.binned import Exposure, estimator_of, receiver_of, tiles
+from spadpipe.estimators.pixel import estimator_for
+from spadpipe.sensor.effective_pulse import effective_pulses
+from spadpipe.sensor.exposures import Exposures, exposures
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
+from spadpipe.stages.tiles import TrialLight, receiver_of, tiles
 
 DIMMED = 0.45
 
@@ -44,9 +45,9 @@ def weighted_variance(
 ) -> tuple[float, float]:
     """The `variance` of the index-th N and its standard error, for equal pixels without pile-up."""
     (tile,) = tiles(binned, binned["pixels"].values)[index]
-    pixels = Exposure.of(binned, experiment.bootstrap).pixels(dask.compute(tile.arrays)[0])
+    pixels = TrialLight.of(binned, experiment.bootstrap).pixels(dask.compute(tile.arrays)[0])
     receiver, trials = receiver_of(binned), max(estimates // (2 * len(pixels)), 2)
-    estimate, halves = estimator_of(experiment.estimator)(pixels, receiver), []
+    estimate, halves = estimator_for(dict(experiment.estimator)).prepare(pixels, receiver), []
     for half, share in enumerate((1.0, DIMMED)):
         light, squares = replace(pixels, signal=share * pixels.signal), []
         key, streams = [experiment.seed, index, half], np.arange(len(pixels))

@@ -54,8 +54,9 @@ one pixel after another, whose lengths are in a variable of their own.
 | `format_version`, `spadpipe_version` | What wrote the store |
 | `config` | The config keys that decided its contents, with their defaults filled in |
 | `input_checksums` | The SHA-256 of each input file |
-| `fingerprint` | A digest of that config, those inputs and spadpipe's source |
+| `fingerprint` | A digest of that config, those inputs and the code that they passed through |
 | `simulated` | Whether the data is simulated |
+| `detector`, `estimator`, `oracle` | The labels of the first two, and an oracle's warning |
 | `window`, `seconds_per_unit` | The times that count, and the length of a time unit if known |
 | `sigma_t`, `alpha0` | From `truth.zarr` on: the pulse's width, and the sum of `flux` |
 | `truth_noise` | Captures: the mean variance of the pseudo ground truth |

@@ -10,5 +10,16 @@ def bundle_root() -> Path:
 
 
 def snakefile() -> Path:
-    """The Snakefile, for use as a module in another Snakemake workflow."""
+    """The Snakefile, for use as a module in another Snakemake workflow.
+
+    Returns
+    -------
+    pathlib.Path
+        The file, in the checkout or in the installed package.
+
+    Examples
+    --------
+    >>> snakefile().name
+    'Snakefile'
+    """
     return bundle_root() / "Snakefile"

@@ -24,21 +24,27 @@ def blaming(source: object) -> Iterator[None]:
         raise SpadpipeError(f"{source}: {error}") from None
 
 
+def explain(error: BaseException) -> str | None:
+    """The short message of a failure that is not a bug, and None for a bug."""
+    if isinstance(error, SpadpipeError):
+        return str(error)
+    if isinstance(error, OSError):
+        full = error.errno in DISK_FULL
+        fix = "Free some space" if full else "Check the path and its permissions"
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror or error}. {fix}, then run the same command again."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer cores, a smaller `chunk_pixels` or a smaller region."
+    return None
+
+
 @contextlib.contextmanager
 def without_traceback() -> Iterator[None]:
     """End the process with a short message on a failure that is not a bug."""
     try:
         yield
-    except SpadpipeError as error:
-        message = str(error)
-    except OSError as error:
-        full = error.errno in DISK_FULL
-        fix = "Free some space" if full else "Check the path and its permissions"
-        where = f"{error.filename}: " if error.filename else ""
-        message = f"{where}{error.strerror or error}. {fix}, then run the same command again."
-    except MemoryError:
-        message = "Out of memory. Use fewer cores, a smaller `chunk_pixels` or a smaller region."
-    else:
-        return
-    print("\n".join(ERROR_PREFIX + line for line in message.splitlines()), file=sys.stderr)
-    raise SystemExit(1)
+    except Exception as error:
+        if (message := explain(error)) is None:
+            raise
+        print("\n".join(ERROR_PREFIX + line for line in message.splitlines()), file=sys.stderr)
+        raise SystemExit(1) from None

@@ -7,8 +7,8 @@ import pytest
 from typer.testing import CliRunner
 
 from spadpipe import SpadpipeError
+from spadpipe.capture.readers import downloads
 from spadpipe.cli.app import app
-from spadpipe.readers import downloads
 
 NAME, CONTENT = "bonn/steps_0-6-12.mat", b"stands in for a capture"
 

@@ -1,4 +1,4 @@
-# Theorem 5 under fog, with the floor of Figure 16 in the same proportions. Simulated.
+# Theorem 5 under fog, with the background of Figure 16 in the same proportions. Simulated.
 scene:
   preset: sigmoid
   pulse: {shape: gaussian, sigma: 0.5}

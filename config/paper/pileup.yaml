@@ -1,5 +1,5 @@
-# Figures 20 and 21: pile-up as an exponential floor, with the paper's numbers. Simulated.
-# This floor has died away before the first pulse returns; pileup_slow.yaml has one that has not.
+# Figures 20 and 21: pile-up as an exponential background, with the paper's numbers. Simulated.
+# It has died away before the first pulse returns; that of pileup_slow.yaml has not.
 scene:
   preset: sigmoid
   pulse: {shape: gaussian, sigma: 0.5}

@@ -4,7 +4,7 @@ scene:
   pulse: {shape: gaussian, sigma: 0.5}
   flux: 1e4                 # signal photons over the whole scene
   window: [0, 10]
-estimator: {method: mean}   # what ML comes to for a Gaussian pulse over no floor
+estimator: {method: mean}   # what ML comes to for a Gaussian pulse without background
 resolutions: [4, 8, 16, 32, 64, 128, 256, 512]
 trials: 2000
 seed: 1

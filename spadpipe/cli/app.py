@@ -13,8 +13,8 @@ from spadpipe.cli.paper import paper
 from spadpipe.cli.run import run
 from spadpipe.cli.stages import stage_command
 from spadpipe.errors import without_traceback
-from spadpipe.pipeline.logs import log_to_stdout
-from spadpipe.pipeline.stage_table import STAGES
+from spadpipe.runner.logs import log_to_stdout
+from spadpipe.stages.table import STAGES
 from spadpipe.version import __version__
 
 app = typer.Typer(

@@ -18,8 +18,8 @@ def fetch(
     ] = None,
 ) -> None:
     """Download the public Bonn captures and check their checksums."""
+    from spadpipe.capture.readers.downloads import BONN_CREDIT, PUBLIC_CAPTURES, download
     from spadpipe.config.base import data_folder
-    from spadpipe.readers.downloads import BONN_CREDIT, PUBLIC_CAPTURES, download
 
     for name in names or PUBLIC_CAPTURES:
         print(download(name, to or data_folder(), mirror=mirror))

@@ -23,7 +23,7 @@ def inspect(
     out: Annotated[Path, typer.Option(help="The folder for the figure and experiment.")] = Path(),
 ) -> None:
     """Describe a capture, draw it, and write a starting experiment. No file is overwritten."""
-    from spadpipe.inspection.describe import describe, parse_settings
+    from spadpipe.capture.inspect.describe import describe, parse_settings
 
     known = parse_settings(settings or [])
     if variable is not None:

@@ -20,14 +20,17 @@ def run(
 ) -> None:
     """Run every stage that is not up to date, and print the best N of each experiment."""
     with importing():
-        from spadpipe.pipeline.launch import launch
-        from spadpipe.pipeline.run import Run, load_config
+        from spadpipe.config.workflow import load_config
+        from spadpipe.runner.results import ResultsFolder
 
     overrides = given(experiments=experiments or None, out=out, scheduler=scheduler)
-    work = Run(load_config(overrides, config))
-    if work.is_current():
+    results = ResultsFolder(load_config(overrides, config))
+    if results.is_current():
         print("Nothing to be done: all results are up to date.")
     else:
-        work.check()
-        launch(work, cores=cores or all_cores())
-    print(work.results())
+        with importing():
+            from spadpipe.runner.launch import launch
+
+            results.check()
+        launch(results, cores=cores or all_cores())
+    print(results.summary())

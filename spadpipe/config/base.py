@@ -3,11 +3,19 @@
 import functools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    create_model,
+)
 
 if TYPE_CHECKING:
     import pint
@@ -28,6 +36,16 @@ class Section(BaseModel):
                     yield from item.input_files()
                 elif isinstance(item, Path):
                     yield item
+
+
+def keys_of(variants: Iterable[type[Section]]) -> Any:
+    """A base class for a section that takes the keys of all these variants."""
+    fields: dict[str, Any] = {
+        name: (field.annotation, field)
+        for variant in variants
+        for name, field in variant.model_fields.items()
+    }
+    return create_model("Keys", __base__=Section, **fields)
 
 
 def section_in(annotation: Any) -> type[Section] | None:

@@ -6,14 +6,16 @@ from pydantic import model_validator
 
 from spadpipe.config.capture import Capture, CaptureOptions
 from spadpipe.config.crop import Crop
-from spadpipe.config.measurement import Measurement, Sweep
-from spadpipe.config.scene import Scene, Sensor
+from spadpipe.config.measurement import Measurement
+from spadpipe.config.resolutions import Resolutions
+from spadpipe.config.scene import Scene
+from spadpipe.config.sensor import Sensor
 from spadpipe.config.simulated import SimulatedCapture
 
 _SOURCES = ("scene", "capture", "simulated_capture")
 
 
-class Experiment(Measurement, Sweep):
+class Experiment(Measurement, Resolutions):
     """A source of photons, the resolutions to try, and how to estimate depth at each."""
 
     scene: Scene | None = None
@@ -32,7 +34,7 @@ class Experiment(Measurement, Sweep):
     def _empty_sections_are_defaults(cls, value: Any) -> Any:
         if not isinstance(value, dict):
             return value
-        sections = ("sensor", "crop", "bootstrap", "estimator", "probe")
+        sections = ("sensor", "crop", "bootstrap", "estimator", "spatial", "probe")
         return {
             key: {} if key in sections and item is None else item for key, item in value.items()
         }

@@ -21,7 +21,23 @@ _DECIMAL_COMMA = "If it is a decimal comma, write a point; write thousands witho
 
 
 def load_experiment(source: str | Path | Mapping[str, Any]) -> Experiment:
-    """An experiment from a YAML file, or from the same keys in a dict."""
+    """Read and check an experiment.
+
+    Parameters
+    ----------
+    source : str, Path or dict
+        An experiment file, or its keys.
+
+    Returns
+    -------
+    Experiment
+        Its sections, with the defaults filled in.
+
+    Examples
+    --------
+    >>> load_experiment({"scene": {"preset": "sigmoid"}}).trials
+    100
+    """
     return load(Experiment, source)
 
 

@@ -1,66 +1,30 @@
 """The keys that scenes and captures share, grouped by the stage that reads them."""
 
-import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field
 
-from spadpipe.config.base import Count, Section, Share, Whole
-from spadpipe.errors import SpadpipeError
+from spadpipe.config.base import Count, Section, Share, Whole, keys_of
+from spadpipe.estimators.pixel import pixel_estimators
 
-Sizes = Annotated[
-    list[Count], Field(min_length=1, max_length=1000), AfterValidator(lambda x: sorted(set(x)))
-]
+_EstimatorKeys: Any = keys_of(pixel_estimators().values())
+_MethodName: Any = Literal[tuple(pixel_estimators())]
 
 
-class Sweep(Section):
-    """The resolutions to try."""
+class EstimatorChoice(_EstimatorKeys):
+    """How a pixel's stamps become a delay. Each estimator brings its own keys."""
 
-    resolutions: Sizes | None = None
-    """Pixels across the width. Default: the powers of two that fit."""
-    bin_sizes: Sizes | None = None
-    """Instead of `resolutions`: cells, or sensor pixels, along each side of a pixel."""
-
-    @model_validator(mode="after")
-    def _one_sweep(self) -> Self:
-        if self.resolutions and self.bin_sizes:
-            raise ValueError("give either `resolutions` or `bin_sizes`, not both")
-        return self
-
-    def sizes(self, width: int) -> dict[int, int]:
-        """For a grid this wide: each N in ascending order, with its bin size or else 0."""
-        key = "bin_sizes" if self.bin_sizes else "resolutions"
-        asked = self.bin_sizes or self.resolutions or [2**i for i in range(width.bit_length())]
-        if asked[-1] > width:
-            raise SpadpipeError(
-                f"{key}: {asked[-1]} is above the grid, which is {width} wide. "
-                f"Use values up to {width}."
-            )
-        if not self.bin_sizes:
-            return dict.fromkeys(asked, 0)
-        sizes: dict[int, int] = {}
-        for size in reversed(asked):
-            if (other := sizes.setdefault(math.ceil(width / size), size)) != size:
-                raise SpadpipeError(
-                    f"bin_sizes: {size} and {other} both give {math.ceil(width / size)} pixels "
-                    f"across a grid {width} wide. Keep one of them."
-                )
-        return sizes
-
-
-class EstimatorChoice(Section):
-    """How a pixel's stamps become a delay."""
-
-    method: Literal["ml", "mean"] = "ml"
+    method: _MethodName = "ml"
     """Maximum likelihood, or the mean of all stamps."""
-    search: Literal["global", "near_truth"] = "global"
-    """`near_truth` is the paper's oracle: it climbs from the true delay, as no real system can."""
-    template: Literal["effective", "gaussian", "laser"] = "effective"
-    """The pulse that ML assumes: the pixel's exact one, a Gaussian as wide, or the laser's."""
-    solver: Literal["kernel", "gradient", "matched_filter", "score"] = "kernel"
-    """The compiled search, or one of the paper's three solvers, which are about 1,000× slower."""
     empty: Literal["centre", "skip"] | None = None
     """An empty pixel gets the window's centre or is left out. `draw: frames` defaults to skip."""
+
+
+class Spatial(Section):
+    """How the estimates of neighbouring pixels are joined into the depth map."""
+
+    method: Literal["none"] = "none"
+    """`none` leaves every pixel its own estimate."""
 
 
 class Resampling(Section):
@@ -90,6 +54,8 @@ class Method(Section):
     """How a pixel's stamps become a delay."""
     bootstrap: Resampling = Resampling()
     """How a capture is resampled."""
+    spatial: Spatial = Spatial()
+    """How the estimates of neighbouring pixels are joined into the depth map."""
 
     @property
     def skips_empty(self) -> bool:

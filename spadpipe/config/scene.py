@@ -1,4 +1,4 @@
-"""A simulated scene: its delays, its light, and the sensor's timing."""
+"""A simulated scene: its delays and its light."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -106,7 +106,8 @@ class Surface(Section):
 
 
 class PileUp(Section):
-    """The paper's pile-up floor, β·γ·exp(−γt). True pile-up is `sensor.first_photon_pulses`."""
+    """The paper's pile-up background, β·γ·exp(−γt). True pile-up is
+    `sensor.first_photon_pulses`."""
 
     photons: NonNegative
     """β: photons over the whole scene."""
@@ -135,23 +136,12 @@ class Scene(Surface):
     dark_counts: NonNegative = 0.0
     """Dark counts per time unit over the whole sensor."""
     pileup: PileUp | None = None
-    """An exponential floor."""
+    """An exponential background."""
     fog: Fog | None = None
-    """A gamma-shaped floor."""
+    """A gamma-shaped background."""
     window: Interval | None = None
     """[start, stop] of the times recorded. Default: 0 to 4 pulse widths past the last delay."""
     blur: Annotated[Number, Field(ge=0, le=0.25)] = 0.0
     """Standard deviation of the optics' blur, as a share of the scene's width."""
     time_unit: Duration | None = None
     """The length of one time unit, such as `1 ns`. With it, errors are also in millimetres."""
-
-
-class Sensor(Section):
-    """Timing effects of a simulated scene's sensor."""
-
-    tdc_bin: Positive | None = None
-    """Width of a TDC bin, in time units. Default: exact times."""
-    jitter: NonNegative = 0.0
-    """Standard deviation of Gaussian timing jitter, in time units."""
-    first_photon_pulses: Annotated[Count, Field(le=10**15)] | None = None
-    """Laser pulses in an exposure, if a pixel records only each pulse's first photon."""

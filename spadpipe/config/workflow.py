@@ -1,12 +1,16 @@
 """config.yaml: which experiments to run, where their results go, and how to compute."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ValidationInfo, field_validator
 
+from spadpipe.bundle import bundle_root
 from spadpipe.config.base import search_folders
 from spadpipe.config.compute import Compute
+from spadpipe.config.loading import checked
+from spadpipe.config.yaml_text import read_yaml
 
 
 def _locate_experiment(path: Path, info: ValidationInfo) -> Path:
@@ -35,3 +39,19 @@ class WorkflowConfig(Compute):
             if (other := named.setdefault(file.stem.casefold(), file)) != file:
                 raise ValueError(f"{other} and {file} would share a results folder. Rename one")
         return tuple(named.values())
+
+
+def load_config(overrides: Mapping[str, Any], file: str | Path | None = None) -> WorkflowConfig:
+    """The config file, by default the one that comes with spadpipe, with some keys replaced."""
+    file = Path(file or bundle_root() / "config" / "config.yaml")
+    # Names on a command line mean the working folder first.
+    content = read_yaml(file)
+    named = overrides.get("experiments", content.get("experiments")) != content.get("experiments")
+    folders = (Path.cwd(), file.parent) if named else (file.parent, Path.cwd())
+    return checked(
+        WorkflowConfig,
+        content | dict(overrides),
+        name="The run's settings" if overrides else str(file),
+        folder=folders[0],
+        fallback=folders[1],
+    )

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from spadpipe.config.base import quantity_in
-from spadpipe.design.curve import Curve, Light
+from spadpipe.design.curve import ErrorCurve, Light
 from spadpipe.design.search import best_n, least_signal, nearly_as_good
 from spadpipe.design.setup import NANOSECOND, DesignSource, Setup, load_setup
 from spadpipe.errors import SpadpipeError
-from spadpipe.model.units import delay_from_depth, depth_from_delay
+from spadpipe.scene.units import delay_from_depth, depth_from_delay
 from spadpipe.store.schema import PHOTONS, RATIO, Schema, Variable, labelled
 
 _MAP = ("background", "signal")
@@ -47,17 +47,33 @@ def _millimetres(mse: float) -> float:
 
 
 def design_sensor(design: DesignSource, *, target_error: str | None = None) -> xr.Dataset:
-    """The best N of a design, given as a YAML file or as a dict of its keys. No photon is drawn.
+    """The best N of a design, from theory alone.
 
-    With a `target_error` such as "5 mm", the answer is for the least signal that reaches that RMS
-    error under the same background.
+    Parameters
+    ----------
+    design : str, Path or dict
+        A design file, or its keys.
+    target_error : str, optional
+        An RMS depth error such as "5 mm". The answer is then for the least signal that reaches it
+        under the same background.
+
+    Returns
+    -------
+    xarray.Dataset
+        The best N, its pitch, its error, and the range of N that is nearly as good.
+
+    Examples
+    --------
+    >>> from spadpipe import snakefile
+    >>> 20 <= int(design_sensor(snakefile().parent / "config/designs/daylight.yaml").best_n) <= 28
+    True
     """
     return answer(load_setup(design), target_error=target_error)
 
 
 def answer(setup: Setup, *, target_error: str | None = None) -> xr.Dataset:
     truth = setup.truth()
-    curve, light = Curve(truth), Light(setup.signal, setup.background / setup.period)
+    curve, light = ErrorCurve(truth), Light(setup.signal, setup.background / setup.period)
     if target_error is None:
         n = best_n(curve, light)
     else:
@@ -80,7 +96,7 @@ def answer(setup: Setup, *, target_error: str | None = None) -> xr.Dataset:
     }
     if link := setup.design.link:
         values["pulse_energy_nj"] = 1e9 * link.pulse_energy * light.signal / setup.signal
-    warnings = [*setup.warnings, *truth.attrs["warnings"], *_doubts(setup, curve, light, n)]
+    warnings = [*setup.warnings, *truth.attrs["warnings"], *_warnings(setup, curve, light, n)]
     attrs = {"warnings": list(dict.fromkeys(warnings))}
     return labelled(DESIGN, {name: np.array(value) for name, value in values.items()}, attrs)
 
@@ -95,30 +111,32 @@ def _target_mse(target_error: str) -> float:
     return (delay_from_depth(metres) / NANOSECOND) ** 2
 
 
-def _doubts(setup: Setup, curve: Curve, light: Light, n: int) -> list[str]:
-    doubts, design, (start, stop) = [], setup.design, setup.scene_keys()["window"]
+def _warnings(setup: Setup, curve: ErrorCurve, light: Light, n: int) -> list[str]:
+    warnings, design, (start, stop) = [], setup.design, setup.scene_keys()["window"]
     if _CELLS_PER_PIXEL * n > curve.width:
-        doubts.append(
+        warnings.append(
             f"The scene has only {curve.width} cells across, so it hides the detail inside pixels "
             f"at N = {n}: the true error and best N may be larger. Use a finer map or `scene.grid`."
         )
     if design.pulses and design.detection == "all":
-        per_pulse = (light.signal + light.floor * (stop - start)) / design.pulses / curve.pixels(n)
+        per_pulse = (
+            (light.signal + light.background * (stop - start)) / design.pulses / curve.pixels(n)
+        )
         if per_pulse > _NOTABLE_PILE_UP:
-            doubts.append(
+            warnings.append(
                 f"A pixel gets {per_pulse:.2g} photons a pulse, and all are taken to be recorded. "
                 "If it stops at its first, set `detection: first_photon`."
             )
     if design.pulses and design.detection == "first_photon":
-        earlier = light.floor * (np.nanmax(setup.tau) - start) / curve.pixels(n)
+        earlier = light.background * (np.nanmax(setup.tau) - start) / curve.pixels(n)
         if (live := design.pulses * math.exp(-earlier / design.pulses)) < _FEW_LIVE_PULSES:
-            doubts.append(
+            warnings.append(
                 f"Background leaves only {live:.2g} pulses live at the farthest depth. The "
                 "predicted error can then be twice too high or more: check with `--experiment`."
             )
     if curve.at(n, light).outlier_rate > 0.1 or n == 1 < curve.width:
-        doubts.append("There is too little light, or too little relief, for a useful depth map.")
-    return doubts
+        warnings.append("There is too little light, or too little relief, for a useful depth map.")
+    return warnings
 
 
 def design_map(
@@ -127,10 +145,21 @@ def design_map(
     signal: Sequence[float] | None = None,
     background: Sequence[float] | None = None,
 ) -> xr.Dataset:
-    """The best N, to about 19%, for each pair of `signal` and `background` photons.
+    """The best N of a design, to about 19%, over a grid of light levels.
 
-    By default the signal runs from 0.1 to 30 times the design's, and the background from 0.01 to
-    100 times the design's (or its signal, if it has none).
+    Parameters
+    ----------
+    design : str, Path or dict
+        A design file, or its keys.
+    signal : sequence of float, optional
+        Signal photons over the sensor. Default: 0.1 to 30 times the design's.
+    background : sequence of float, optional
+        Background photons. Default: 0.01 to 100 times the design's, or its signal if it has none.
+
+    Returns
+    -------
+    xarray.Dataset
+        `best_n` and its error, over (background, signal).
     """
     setup = load_setup(design)
     signals = np.array(setup.signal * _MAP_SIGNAL_FACTORS if signal is None else signal, float)
@@ -138,7 +167,7 @@ def design_map(
     backgrounds = np.array(typical * _MAP_BACKGROUND_FACTORS if background is None else background)
     if not (signals.size and backgrounds.size and signals.min() > 0 and backgrounds.min() >= 0):
         raise SpadpipeError("A map needs signals above zero and backgrounds of zero or more.")
-    curve = Curve(setup.truth())
+    curve = ErrorCurve(setup.truth())
 
     def cell(light: Light) -> tuple[float, ...]:
         n = best_n(curve, light, halvings=2)

@@ -12,15 +12,15 @@ import numpy as np
 import xarray as xr
 
 from spadpipe.arrays import Floats, Integers
-from spadpipe.model import closed_form
-from spadpipe.model.accuracy import Footprints, expected_accuracy
-from spadpipe.model.estimators import MaximumLikelihood
-from spadpipe.model.floors import Floor
-from spadpipe.model.pixel_grid import PixelGrid, pool
-from spadpipe.model.pixels import Pixels
-from spadpipe.model.prediction.errors import predict_errors
-from spadpipe.model.runs import Runs
-from spadpipe.stages.binned import receiver_of
+from spadpipe.runs import Runs
+from spadpipe.scene.background import Background
+from spadpipe.sensor.footprints import Footprints
+from spadpipe.sensor.pixel_grid import PixelGrid, pool
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.stages.tiles import receiver_of
+from spadpipe.theory import closed_form
+from spadpipe.theory.accuracy import expected_accuracy
+from spadpipe.theory.ml.errors import predict_errors
 
 _STRATA = 200
 _MOST_GROUPS = 8
@@ -30,7 +30,7 @@ class Light(NamedTuple):
     """Over the whole sensor, in one exposure."""
 
     signal: float
-    floor: float
+    background: float
     """Photons per time unit."""
 
 
@@ -47,14 +47,14 @@ class _Sample(NamedTuple):
     """Their area is that of all the pixels that they stand for."""
 
 
-class Curve:
+class ErrorCurve:
     """One scene and receiver. Whatever is worked out once is remembered."""
 
     def __init__(self, truth: xr.Dataset) -> None:
         self._tau = np.atleast_2d(truth["tau"].values)
         self._light = np.atleast_2d(truth["flux"].values) / truth.attrs["alpha0"]
         self._valid = 1.0 * np.isfinite(self._tau)
-        self._receiver = dataclasses.replace(receiver_of(truth), floor=Floor(uniform=1))
+        self._receiver = dataclasses.replace(receiver_of(truth), floor=Background(uniform=1))
         self.width = self._tau.shape[1]
         self.bias, self.at = cache(self._bias), cache(self._at)
         self._footprints, self._sample = cache(self._all_footprints), cache(self._draw_sample)
@@ -94,11 +94,11 @@ class Curve:
         pixels = Pixels(
             delays=unit.delays,
             signal=light.signal * unit.signal,
-            floor_scale=light.floor * unit.floor_scale,
+            floor_scale=light.background * unit.floor_scale,
         )
         expected = expected_accuracy(
             footprints,
-            predict_errors(pixels, self._receiver, MaximumLikelihood(), most_groups=_MOST_GROUPS),
+            predict_errors(pixels, self._receiver, most_groups=_MOST_GROUPS),
             limits=pixels.outlier_limits(self._receiver.pulse.width),
             fallback=self._receiver.middle,
         )

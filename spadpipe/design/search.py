@@ -2,7 +2,7 @@
 
 import math
 
-from spadpipe.design.curve import Curve, Light
+from spadpipe.design.curve import ErrorCurve, Light
 from spadpipe.errors import SpadpipeError
 
 NEARLY_AS_GOOD = 1.1
@@ -13,7 +13,7 @@ _SIGNAL_TOLERANCE = 0.01
 _EDGE_TOLERANCE = 1.05
 
 
-def best_n(curve: Curve, light: Light, *, halvings: int = 4, start: int | None = None) -> int:
+def best_n(curve: ErrorCurve, light: Light, *, halvings: int = 4, start: int | None = None) -> int:
     """Octaves first, then steps that are halved so many times: 4 finds N to about 4%."""
 
     def mse(n: int) -> float:
@@ -36,7 +36,7 @@ def best_n(curve: Curve, light: Light, *, halvings: int = 4, start: int | None =
     return rung(best)
 
 
-def nearly_as_good(curve: Curve, light: Light, best: int) -> tuple[int, int]:
+def nearly_as_good(curve: ErrorCurve, light: Light, best: int) -> tuple[int, int]:
     """The least and greatest N, to about 5%, whose RMS error is within 10% of that at `best`."""
     limit = NEARLY_AS_GOOD**2 * curve.at(best, light).mse
 
@@ -58,8 +58,9 @@ def nearly_as_good(curve: Curve, light: Light, best: int) -> tuple[int, int]:
     return edge(2**-0.5, 1), edge(2**0.5, curve.width)
 
 
-def least_signal(curve: Curve, light: Light, mse: float) -> tuple[float, int]:
-    """The signal, to 1%, at which the best N just reaches `mse` over this floor; and that N."""
+def least_signal(curve: ErrorCurve, light: Light, mse: float) -> tuple[float, int]:
+    """The signal, to 1%, at which the best N just reaches `mse` over this background; and that
+    N."""
     from scipy.optimize import brentq
 
     found: dict[float, tuple[int, float]] = {}

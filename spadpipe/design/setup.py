@@ -12,10 +12,11 @@ import xarray as xr
 from spadpipe.arrays import Floats
 from spadpipe.config.design import Design, LinkBudget
 from spadpipe.config.loading import checked, load
-from spadpipe.config.scene import Scene, Sensor, Surface
+from spadpipe.config.scene import Scene, Surface
+from spadpipe.config.sensor import Sensor
 from spadpipe.errors import SpadpipeError, blaming
-from spadpipe.model import link_budget
-from spadpipe.model.units import delay_from_depth, depth_from_delay
+from spadpipe.scene import link_budget
+from spadpipe.scene.units import delay_from_depth, depth_from_delay
 from spadpipe.stages.surface import SurfaceMaps, load_surface
 from spadpipe.stages.synthesize import synthesize
 

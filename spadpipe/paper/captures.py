@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 from spadpipe.arrays import Floats
 from spadpipe.config.experiment import Experiment
 from spadpipe.config.simulated import NO_PHOTON, SimulatedCapture
-from spadpipe.model.runs import Runs
 from spadpipe.paper import plot
 from spadpipe.paper.plot import Plot
 from spadpipe.report import style
 from spadpipe.report.curves import draw_mse
 from spadpipe.report.maps import add_colour_bar, draw_map
 from spadpipe.report.reading import Scale, cell_name, delay_scale, scale_of
+from spadpipe.runs import Runs
 from spadpipe.stages.chain import Results, run_stages
 from spadpipe.stages.crop import crop
 from spadpipe.stages.ingest import ingest

@@ -16,7 +16,7 @@ OTHER_SHAPES = ("fog", "asymmetric")
 _CAPTURE_FIGURES = ("fig08_mse", "fig24_raw", "fig25_histogram", "fig26_cropped", "fig27_maps")
 
 
-class Group(NamedTuple):
+class FigureGroup(NamedTuple):
     """Figures that one process draws, because they share experiments and imports."""
 
     name: str
@@ -54,7 +54,7 @@ class Group(NamedTuple):
 GROUPS = {
     group.name: group
     for group in (
-        Group(
+        FigureGroup(
             "scenes",
             ("sigmoid", "bias_smooth", "bias_steps", "bias_noisy", "motorcycle"),
             (
@@ -63,7 +63,7 @@ GROUPS = {
                 *("fig22_bias_2d", "fig23_variance_2d"),
             ),
         ),
-        Group(
+        FigureGroup(
             "floors",
             (*BACKGROUNDS, *PILE_UPS, *OTHER_SHAPES),
             (
@@ -71,8 +71,10 @@ GROUPS = {
                 *("fig20_pileup_histogram", "fig21_pileup_mse", "theorem5_fog_asymmetric"),
             ),
         ),
-        Group("simulated", ("fan_frames",), tuple(f"{x}_simulated" for x in _CAPTURE_FIGURES)),
-        Group(
+        FigureGroup(
+            "simulated", ("fan_frames",), tuple(f"{x}_simulated" for x in _CAPTURE_FIGURES)
+        ),
+        FigureGroup(
             "bonn",
             ("bonn_steps",),
             tuple(f"{x}_bonn" for x in _CAPTURE_FIGURES),

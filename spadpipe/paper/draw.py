@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from spadpipe.paper import captures, floors, one_pixel, scenes_1d, scenes_2d
-from spadpipe.paper.catalogue import Group, Size
+from spadpipe.paper.catalogue import FigureGroup, Size
 from spadpipe.paper.experiments import load_group
 from spadpipe.paper.plot import Plot
 from spadpipe.report import style
 
 
-def draw_group(group: Group, size: Size, *, folder: Path, scratch: Path) -> None:
+def draw_group(group: FigureGroup, size: Size, *, folder: Path, scratch: Path) -> None:
     """Run the group's experiments, and write its outputs into `folder`."""
     labels = {"simulated": not group.needs_download, "size": size}
     findings = []
@@ -26,7 +26,7 @@ def draw_group(group: Group, size: Size, *, folder: Path, scratch: Path) -> None
     _write_table(agreement.assign(**labels), folder / group.agreement)
 
 
-def _plots(group: Group, size: Size, scratch: Path) -> Iterator[Plot]:
+def _plots(group: FigureGroup, size: Size, scratch: Path) -> Iterator[Plot]:
     experiments = load_group(group, size)
     if group.name == "scenes":
         # First, because it is the one that needs an extra package.

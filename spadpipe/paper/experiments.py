@@ -8,17 +8,18 @@ import xarray as xr
 from spadpipe.arrays import Floats
 from spadpipe.config.experiment import Experiment
 from spadpipe.config.loading import load_experiment
-from spadpipe.config.measurement import Resampling, Sweep
+from spadpipe.config.measurement import Resampling
+from spadpipe.config.resolutions import Resolutions
 from spadpipe.config.scene import Scene
 from spadpipe.config.simulated import SimulatedCapture
-from spadpipe.model.pixels import Pixels
-from spadpipe.model.receiver import Receiver
-from spadpipe.model.runs import Runs
-from spadpipe.model.scenes import PRESETS
-from spadpipe.paper.catalogue import Group, Size
+from spadpipe.paper.catalogue import FigureGroup, Size
+from spadpipe.runs import Runs
+from spadpipe.scene.depth_maps import PRESETS
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
 from spadpipe.stages.bin import bin_pixels
-from spadpipe.stages.binned import Exposure, receiver_of
 from spadpipe.stages.chain import Results, run_stages, truth_of
+from spadpipe.stages.tiles import TrialLight, receiver_of
 
 _REDUCED_TRIALS = 10
 _REDUCED_FRAMES = 200
@@ -27,7 +28,7 @@ _SHRINK = 4
 _REDUCED_RESOLUTIONS = (16, 64)
 
 
-def load_group(group: Group, size: Size) -> dict[str, Experiment]:
+def load_group(group: FigureGroup, size: Size) -> dict[str, Experiment]:
     """The group's experiments, by the names of their files."""
     experiments = {file.stem: load_experiment(file) for file in group.files}
     return {name: _reduced(e) if size == "reduced" else e for name, e in experiments.items()}
@@ -73,25 +74,26 @@ def _smaller_sensor(capture: SimulatedCapture) -> SimulatedCapture:
     )
 
 
-class Sensor(NamedTuple):
+class PixelArray(NamedTuple):
     """The pixels of a scene at one resolution."""
 
     pixels: Pixels
     receiver: Receiver
 
     @classmethod
-    def over(cls, truth: xr.Dataset, n: int) -> "Sensor":
-        binned = bin_pixels(truth, Sweep(resolutions=[n])).compute()
+    def over(cls, truth: xr.Dataset, n: int) -> "PixelArray":
+        binned = bin_pixels(truth, Resolutions(resolutions=[n])).compute()
         arrays = {str(name): array.to_numpy() for name, array in binned.items()}
-        return cls(Exposure.of(binned, Resampling()).pixels(arrays), receiver_of(binned))
+        return cls(TrialLight.of(binned, Resampling()).pixels(arrays), receiver_of(binned))
 
     def rates(self, pulses: Runs, times: Floats) -> Floats:
-        """λn(t) = a·sn(t − τn) + the pixel's floor, shaped (pixel, time), for a table of sn."""
+        """λn(t) = a·sn(t − τn) + the pixel's background, shaped (pixel, time), for a table of
+        sn."""
         cuts = pulses.offsets[1:-1]
         lags, heights = np.split(pulses.times, cuts), np.split(pulses.weights, cuts)
         shapes = [
             np.interp(times - centre, lag, height, left=0, right=0)
             for centre, lag, height in zip(self.pixels.centre, lags, heights, strict=True)
         ]
-        floors = np.outer(self.pixels.floor_scale, self.receiver.floor.rate(times))
-        return self.pixels.signal[:, None] * np.array(shapes) + floors
+        backgrounds = np.outer(self.pixels.floor_scale, self.receiver.floor.rate(times))
+        return self.pixels.signal[:, None] * np.array(shapes) + backgrounds

@@ -8,14 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from spadpipe.config.experiment import Experiment
-from spadpipe.model.effective import effective_pulses
-from spadpipe.model.photon_statistics import sample_rate
 from spadpipe.paper import plot
 from spadpipe.paper.catalogue import BACKGROUNDS, OTHER_SHAPES, PILE_UPS
-from spadpipe.paper.experiments import Sensor, run
+from spadpipe.paper.experiments import PixelArray, run
 from spadpipe.paper.plot import Plot
 from spadpipe.report import style
 from spadpipe.report.curves import Curve, resolution_axis
+from spadpipe.sampling.poisson_process import sample_rate
+from spadpipe.sensor.effective_pulse import effective_pulses
 from spadpipe.stages.chain import Results
 
 _ENOUGH_PHOTONS = 100
@@ -31,10 +31,10 @@ _COLUMNS = (
 
 def plots(experiments: Mapping[str, Experiment]) -> Iterator[Plot]:
     results = {name: run(experiment) for name, experiment in experiments.items()}
-    floors = {name: own.truth.attrs["floors"] for name, own in results.items()}
-    labels = {name: f"λb = {floors[name]['uniform']:,g}" for name in BACKGROUNDS}
+    backgrounds = {name: own.truth.attrs["floors"] for name, own in results.items()}
+    labels = {name: f"λb = {backgrounds[name]['uniform']:,g}" for name in BACKGROUNDS}
     yield _against_bound("fig19_background", "MSE under ambient light", results, labels)
-    labels = {name: f"γ = {floors[name]['pileup_rate']:g}" for name in PILE_UPS}
+    labels = {name: f"γ = {backgrounds[name]['pileup_rate']:g}" for name in PILE_UPS}
     yield _histograms(results, labels)
     yield _against_bound("fig21_pileup_mse", "MSE under pile-up", results, labels)
     labels = dict(zip(OTHER_SHAPES, ("Fog", "Asymmetric pulse"), strict=True))
@@ -92,7 +92,7 @@ def _histograms(results: Mapping[str, Results], labels: Mapping[str, str]) -> Pl
     tables, findings = {}, {}
     for ax, (key, label) in zip(axes, labels.items(), strict=True):
         truth, estimates, comparison = results[key]
-        sensor = Sensor.over(truth, _HISTOGRAM_PIXELS)
+        sensor = PixelArray.over(truth, _HISTOGRAM_PIXELS)
         window = sensor.receiver.window
         times = np.linspace(*window, _TIME_STEPS + 1)
         rate = sensor.rates(effective_pulses(*sensor), times)[0]

@@ -10,26 +10,26 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from spadpipe.arrays import Floats
-from spadpipe.model.delay import estimate_delay
-from spadpipe.model.fisher import fisher_information
-from spadpipe.model.floors import Floor
-from spadpipe.model.likelihood import templates
-from spadpipe.model.photon_statistics import inverse_cdf, sample_gaussian, sample_rate
-from spadpipe.model.pixels import Pixels
-from spadpipe.model.pulses import GaussianPulse
-from spadpipe.model.receiver import Receiver
-from spadpipe.model.solvers import Likelihood, SolverName, solve
+from spadpipe.estimators.delay import estimate_delay
+from spadpipe.estimators.solvers import Likelihood, SolverName, solve
 from spadpipe.paper import plot
 from spadpipe.paper.catalogue import Size
 from spadpipe.paper.plot import Plot
 from spadpipe.report import style
+from spadpipe.sampling.poisson_process import inverse_cdf, sample_gaussian, sample_rate
+from spadpipe.scene.background import Background
+from spadpipe.scene.pulses import GaussianPulse
+from spadpipe.sensor.likelihood import templates
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
+from spadpipe.theory.fisher import fisher_information
 
 _DELAY, _PULSE, _WINDOW = 5.0, GaussianPulse(sigma=0.5), (0.0, 10.0)
 _SIGNAL, _BACKGROUND = 100.0, 30.0
 _EXPOSURES = {"full": 100, "reduced": 10}
-# The supplement gives the rate of Figure 16 up to a factor: pulse 0.2, fog 0.2 and floor 0.02.
+# The supplement gives the rate of Figure 16 up to a factor: pulse 0.2, fog 0.2 and background 0.02.
 _FOGGY_SIGNAL = 1e4
-_FOG = Floor(uniform=_FOGGY_SIGNAL / 10, fog_photons=_FOGGY_SIGNAL, fog_shape=2, fog_scale=1)
+_FOG = Background(uniform=_FOGGY_SIGNAL / 10, fog_photons=_FOGGY_SIGNAL, fog_shape=2, fog_scale=1)
 _TIME_STEPS, _BINS, _DELAYS = 2560, 100, 201
 _SEED = 1
 
@@ -37,7 +37,7 @@ _SEED = 1
 def plots(size: Size) -> Iterator[Plot]:
     rng = np.random.default_rng(_SEED)
     yield _inverse_cdf(rng)
-    receiver = Receiver(pulse=_PULSE, window=_WINDOW, floor=Floor(uniform=_BACKGROUND))
+    receiver = Receiver(pulse=_PULSE, window=_WINDOW, floor=Background(uniform=_BACKGROUND))
     pixel = Pixels.flat(_DELAY, signal=_SIGNAL)
     likelihood = Likelihood(templates(pixel, receiver), 0)
     exposures = [
@@ -106,7 +106,7 @@ def _bundle(delays: Floats, curves: Floats, label: str) -> tuple[Figure, pd.Data
 
 def _likelihood(likelihood: Likelihood, exposures: list[Floats]) -> Plot:
     delays = np.linspace(*_WINDOW, _DELAYS)
-    # Our L is relative to the floor alone; the paper's is Σ log λ(tj).
+    # Our L is relative to the background alone; the paper's is Σ log λ(tj).
     values = [likelihood.value(t, delays) + len(t) * math.log(_BACKGROUND) for t in exposures]
     figure, table = _bundle(delays, -np.array(values), "Negative log-likelihood")
     plot.add_heading(figure, "The likelihood of one pixel's delay")

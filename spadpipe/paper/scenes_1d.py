@@ -1,4 +1,4 @@
-"""Figures 3, 5, 6 and 11 to 14: one-dimensional scenes without a floor."""
+"""Figures 3, 5, 6 and 11 to 14: one-dimensional scenes without a background."""
 
 from collections.abc import Iterator, Mapping
 
@@ -8,14 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from spadpipe.config.experiment import Experiment
-from spadpipe.model.effective import effective_pulses, gaussian_pulses
 from spadpipe.paper import plot
-from spadpipe.paper.experiments import Sensor, run
+from spadpipe.paper.experiments import PixelArray, run
 from spadpipe.paper.plot import INTEGRATED_BIAS, Plot
 from spadpipe.report import style
 from spadpipe.report.curves import Curve, draw_bias_variance, draw_mse
 from spadpipe.report.maps import add_colour_bar, draw_profile
 from spadpipe.report.reading import Scale, delay_scale
+from spadpipe.sensor.effective_pulse import effective_pulses, gaussian_pulses
 from spadpipe.stages.chain import Results
 
 _SPACE_TIME_PIXELS = 8
@@ -45,7 +45,10 @@ def _space_time(truth: xr.Dataset) -> Plot:
     """λ(x, t), what a few pixels make of it, and Theorem 3 in the pixel where it is worst."""
     n, (start, stop) = _SPACE_TIME_PIXELS, truth.attrs["window"]
     times = np.linspace(start, stop, _SPACE_TIME_SAMPLES)
-    fine, coarse = Sensor.over(truth, min(truth.sizes["x"], len(times))), Sensor.over(truth, n)
+    fine, coarse = (
+        PixelArray.over(truth, min(truth.sizes["x"], len(times))),
+        PixelArray.over(truth, n),
+    )
     exact, approximate = (
         coarse.rates(pulses(*coarse), times) for pulses in (effective_pulses, gaussian_pulses)
     )

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spadpipe.config.experiment import Experiment
-from spadpipe.model.closed_form import slope_squared
 from spadpipe.paper import plot
 from spadpipe.paper.experiments import run
 from spadpipe.paper.plot import INTEGRATED_BIAS, Plot
@@ -15,6 +14,7 @@ from spadpipe.report.curves import Curve, draw_mse
 from spadpipe.report.maps import add_colour_bar, draw_map
 from spadpipe.report.reading import delay_scale
 from spadpipe.stages.chain import Results
+from spadpipe.theory.closed_form import slope_squared
 
 _CREDIT = "Depth map: Middlebury's Motorcycle (Scharstein et al., 2014), low-passed"
 _PAPERS_RESOLUTIONS = (8, 16, 32, 128)

@@ -25,7 +25,17 @@ _MSE_TITLE = "Error against resolution"
 def plot_mse(comparison: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw the MSE against N: as measured, with bars of one standard error, and by each theory.
 
-    Without `ax` it makes a pyplot figure, which a notebook displays. Returns the axes.
+    Parameters
+    ----------
+    comparison : xarray.Dataset
+        What `analyse` or `compare` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Default: a new pyplot figure, which a notebook displays.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     if ax is None:
         from matplotlib import pyplot

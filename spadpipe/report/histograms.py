@@ -50,16 +50,16 @@ def draw_crop(ax: Axes, truth: xr.Dataset) -> None:
     edges = np.append(centres - step / 2, centres[-1] + step / 2)
     every, kept = (truth[f"histogram_{name}"].to_numpy() for name in ("all", "kept"))
     peak = max(every.max(), kept.max())
-    floor = max(every[every > 0].min(), 1e-6 * peak) / 2
+    bottom = max(every[every > 0].min(), 1e-6 * peak) / 2
     for counts, colour, label in ((every, style.LIGHT_GREY, "Dropped"), (kept, style.BLUE, "Kept")):
-        heights = np.maximum(np.append(counts, 0), floor)
+        heights = np.maximum(np.append(counts, 0), bottom)
         # The outline keeps a pulse in sight that is narrower than a dot of the picture.
-        ax.fill_between(edges, floor, heights, step="post", color=colour, label=label, lw=0.6)
+        ax.fill_between(edges, bottom, heights, step="post", color=colour, label=label, lw=0.6)
     gate = [time for time in truth.attrs["window"] if edges[0] + step < time < edges[-1] - step]
     if gate:
-        ax.vlines(gate, floor, peak, color=style.BLACK, linestyle="--", linewidth=1, label="Gate")
+        ax.vlines(gate, bottom, peak, color=style.BLACK, linestyle="--", linewidth=1, label="Gate")
     ax.set_yscale("log")
-    ax.set_ylim(floor, peak * max(peak / floor, 10) ** 0.15)
+    ax.set_ylim(bottom, peak * max(peak / bottom, 10) ** 0.15)
     style.log_ticks(ax.yaxis)
     ax.xaxis.set_major_locator(MaxNLocator(6))
     ax.set_xlabel(style.time_label("Arrival time", truth.attrs["seconds_per_unit"]))

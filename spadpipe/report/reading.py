@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spadpipe.arrays import Floats
-from spadpipe.model.units import depth_from_delay
 from spadpipe.report import style
+from spadpipe.scene.units import depth_from_delay
 
 _MOST_CELLS = {1: 1024, 2: 256}
 """Along each side of a profile and of a map. A page shows no more than this."""

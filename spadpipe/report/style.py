@@ -25,6 +25,7 @@ PANEL = (5.4, 3.9)
 """The size of one panel in inches; its text can still be read at the width of a phone."""
 DPI = 160
 
+_QUICK_PNG = {"compress_level": 3}
 _PREFIXES = ("s", "ms", "µs", "ns", "ps", "fs")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -112,7 +113,7 @@ def png_of(figure: Figure) -> bytes:
     # With any engine in place, savefig draws everything twice.
     figure.set_layout_engine(None)
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=DPI, metadata={"Software": None})
+    figure.savefig(file, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs=_QUICK_PNG)
     return file.getvalue()
 
 

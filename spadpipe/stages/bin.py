@@ -9,36 +9,94 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
-from spadpipe.config.measurement import Sweep
+from spadpipe.config.resolutions import Resolutions
 from spadpipe.errors import SpadpipeError
-from spadpipe.model.floors import Floor
-from spadpipe.model.pixel_grid import PixelGrid, pool
-from spadpipe.model.runs import Runs, offsets_from_lengths
-from spadpipe.stages.binned import BINNED
+from spadpipe.runs import Runs, offsets_from_lengths
+from spadpipe.scene.background import Background
+from spadpipe.sensor.pixel_grid import PixelGrid, pool
+from spadpipe.stages.truth import TRUTH
 from spadpipe.store.blocks import Block, gather_blocks
-from spadpipe.store.schema import inherited, labelled
+from spadpipe.store.schema import (
+    PHOTON_RATE,
+    PHOTONS,
+    RATIO,
+    TIME,
+    TIME_SQUARED,
+    Schema,
+    Variable,
+    inherited,
+    labelled,
+)
+
+RESOLUTION = Variable(("n",), "pixels", "pixels across the width")
+
+BINNED: Schema = {
+    "n": RESOLUTION,
+    "bin_size": Variable(("n",), "cells", "cells along a pixel's side; 0 under `resolutions`"),
+    "pixels": Variable(("n",), "pixels", "pixels that cover an unmasked cell; they follow in turn"),
+    "pixel_index": Variable(("pixel",), RATIO, "row-major place in the resolution's grid"),
+    "area": Variable(("pixel",), "cells", "unmasked area"),
+    "tau_mean": Variable(("pixel",), TIME, "mean of tau over that area"),
+    "tau_variance": Variable(("pixel",), TIME_SQUARED, "variance of tau over that area"),
+    "flux": Variable(("pixel",), PHOTONS, "pooled flux"),
+    "signal": Variable(("pixel",), PHOTONS, "captures: pooled photons less the background's share"),
+    "floor": Variable(("pixel",), PHOTON_RATE, "captures: pooled background"),
+    "delay_length": Variable(("pixel",), RATIO, "the pixel's number of entries in `delay`"),
+    "delay": Variable(("delay_entry",), TIME, "each distinct delay that a pixel sees"),
+    "delay_flux": Variable(("delay_entry",), PHOTONS, "the flux at that delay"),
+    "run_length": Variable(("pixel",), RATIO, "captures: the pixel's number of entries in `time`"),
+    "time": Variable(("entry",), TIME, "captures: each distinct time of a pixel's photons"),
+    "count": Variable(("entry",), PHOTONS, "captures: the photons at that time"),
+    "lag": TRUTH["lag"],
+    "pulse": TRUTH["pulse"],
+}
 
 MAX_PHOTONS_PER_PIXEL = 1e8
 _ENTRIES_PER_BAND = 2**20
 
 
-def check_photon_load(truth: xr.Dataset, sweep: Sweep) -> None:
+def check_photon_load(truth: xr.Dataset, sweep: Resolutions) -> None:
     """Refuse a scene whose largest pixel has more photons in one trial than memory holds."""
     if truth.attrs["source"] != "scene":
         return
     cells = truth["tau"].shape
     coarsest = PixelGrid.over(cells, *next(iter(sweep.sizes(cells[-1]).items())))
-    floor = float(Floor(**truth.attrs["floors"]).photons(*truth.attrs["window"]))
-    if (photons := (truth.attrs["alpha0"] + floor) / coarsest.size) > MAX_PHOTONS_PER_PIXEL:
+    background = float(Background(**truth.attrs["floors"]).photons(*truth.attrs["window"]))
+    if (photons := (truth.attrs["alpha0"] + background) / coarsest.size) > MAX_PHOTONS_PER_PIXEL:
         raise SpadpipeError(
-            f"scene.flux: with its floors it gives a pixel at N = {coarsest.n} {photons:.3g} "
+            f"scene.flux: with its background it gives a pixel at N = {coarsest.n} {photons:.3g} "
             f"photons a trial, above the limit of {MAX_PHOTONS_PER_PIXEL:g}. Start the sweep at "
             "a larger N, or use `spadpipe design`, which draws no photons."
         )
 
 
-def bin_pixels(truth: xr.Dataset, sweep: Sweep) -> xr.Dataset:
-    """The pixels of every resolution, one resolution after another. Masked cells are in none."""
+def bin_pixels(truth: xr.Dataset, sweep: Resolutions) -> xr.Dataset:
+    """Pool the light of the cells into the pixels of every resolution.
+
+    Masked cells are in no pixel.
+
+    Parameters
+    ----------
+    truth : xarray.Dataset
+        What `synthesize` or `crop` returns.
+    sweep : Experiment
+        Its `resolutions` or `bin_sizes` are read.
+
+    Returns
+    -------
+    xarray.Dataset
+        The pixels, one resolution after another.
+
+    Examples
+    --------
+    >>> import spadpipe
+    >>> keys = {"scene": {"preset": "sigmoid"}, "resolutions": [16, 64]}
+    >>> experiment = spadpipe.load_experiment(keys)
+    >>> truth = spadpipe.synthesize(experiment.scene)
+    >>> binned = spadpipe.bin_pixels(truth, experiment)
+    >>> binned["pixels"].values
+    array([16, 64])
+    """
     maps = {
         name: da.atleast_2d(da.asarray(truth[name].data))
         for name in ("tau", "flux", "signal", "floor", "run_length")

@@ -35,11 +35,24 @@ def analyse(
     array: ArrayLike | None = None,
     estimator: Callable[..., Floats] | None = None,
 ) -> xr.Dataset:
-    """The comparison Dataset of an experiment, given as a YAML file or as a dict of its keys.
+    """Run every stage of an experiment in memory.
 
-    `array` takes the place of the dict's `capture.file` or `scene.file`. `estimator` is a function
-    of your own with the signature of `estimate_delay`.
+    Parameters
+    ----------
+    experiment : str, Path, dict or Experiment
+        An experiment file, or its keys.
+    array : array_like, optional
+        Takes the place of the dict's `capture.file` or `scene.file`.
+    estimator : callable, optional
+        A function with the signature of `estimate_delay`, to use in place of the configured one.
 
+    Returns
+    -------
+    xarray.Dataset
+        The comparison: one row for each N, with `best_n` and `warnings` among its attributes.
+
+    Examples
+    --------
     >>> comparison = analyse({"scene": {"preset": "sigmoid"}, "estimator": {"method": "mean"}})
     >>> comparison.attrs["best_n"]["measured"]
     64

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spadpipe.model.units import depth_from_delay
-from spadpipe.stages.cautions import best_n, cautions
+from spadpipe.scene.units import depth_from_delay
 from spadpipe.stages.estimate import MEASURED
 from spadpipe.stages.theory import THEORY
+from spadpipe.stages.warnings import best_n, comparison_warnings
 from spadpipe.store.schema import TIME_SQUARED, Schema, Variable, inherited, labelled
 
 COMPARISON: Schema = {
@@ -29,7 +29,31 @@ _FIRST_COLUMNS = (
 
 
 def compare(estimates: xr.Dataset, predictions: xr.Dataset) -> xr.Dataset:
-    """One row for each N, with `best_n` and `warnings` among the attributes."""
+    """Set the theories beside the measurement.
+
+    Parameters
+    ----------
+    estimates : xarray.Dataset
+        What `estimate` returns.
+    predictions : xarray.Dataset
+        What `theory` returns.
+
+    Returns
+    -------
+    xarray.Dataset
+        One row for each N, with `best_n` and `warnings` among its attributes.
+
+    Examples
+    --------
+    >>> import spadpipe
+    >>> keys = {"scene": {"preset": "sigmoid"}, "resolutions": [16, 64]}
+    >>> experiment = spadpipe.load_experiment(keys)
+    >>> truth = spadpipe.synthesize(experiment.scene)
+    >>> binned = spadpipe.bin_pixels(truth, experiment)
+    >>> measured = spadpipe.estimate(binned, experiment)
+    >>> compare(measured, spadpipe.theory(truth, binned, experiment)).attrs["best_n"]["measured"]
+    64
+    """
     both = xr.merge([estimates, predictions], join="exact", combine_attrs="drop")
     names = [name for name in dict.fromkeys([*_FIRST_COLUMNS, *COMPARISON]) if name in both]
     attrs = inherited(estimates) | inherited(predictions)
@@ -45,7 +69,7 @@ def compare(estimates: xr.Dataset, predictions: xr.Dataset) -> xr.Dataset:
         arrays["mse_noise_corrected"] = _without_truth_noise(arrays, attrs)
     comparison = labelled(COMPARISON, arrays, attrs)
     comparison.attrs["best_n"] = {key: best_n(comparison[name]) for key, name in CURVES.items()}
-    comparison.attrs["warnings"] = attrs["warnings"] + cautions(comparison)
+    comparison.attrs["warnings"] = attrs["warnings"] + comparison_warnings(comparison)
     return comparison
 
 

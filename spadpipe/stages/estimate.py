@@ -12,18 +12,22 @@ from dask.delayed import Delayed
 
 from spadpipe.arrays import Floats, Integers
 from spadpipe.config.measurement import Measurement
-from spadpipe.model.accuracy import Footprints, measured_accuracy
-from spadpipe.model.bootstrap import Bootstrap, bootstrap
-from spadpipe.model.estimators import Custom, Estimator
-from spadpipe.model.pixel_grid import PixelGrid
-from spadpipe.model.pixels import Pixels
-from spadpipe.model.receiver import Receiver
-from spadpipe.stages.binned import (
-    RESOLUTION,
-    Exposure,
+from spadpipe.estimators.accuracy import measured_accuracy
+from spadpipe.estimators.bootstrap import Bootstrap, bootstrap
+from spadpipe.estimators.custom import Custom
+from spadpipe.estimators.pixel import estimator_for
+from spadpipe.estimators.pixel_estimator import PixelEstimator
+from spadpipe.estimators.spatial import SPATIAL_METHODS
+from spadpipe.estimators.spatial.method import Frame
+from spadpipe.sensor.footprints import Footprints
+from spadpipe.sensor.pixel_grid import PixelGrid
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
+from spadpipe.stages.bin import RESOLUTION
+from spadpipe.stages.tiles import (
     Tile,
     TileArrays,
-    estimator_of,
+    TrialLight,
     pixel_grids,
     receiver_of,
     tiles,
@@ -59,12 +63,12 @@ _MOST_PROBE_DRAWS = 5000
 
 
 @dataclass(frozen=True)
-class _Job:
+class _Measuring:
     """All that a worker needs beside a tile's arrays."""
 
-    exposure: Exposure
+    light: TrialLight
     receiver: Receiver
-    estimator: Estimator
+    estimator: PixelEstimator
     settings: Measurement
     grid: PixelGrid
 
@@ -88,14 +92,37 @@ def estimate(
     estimator: Callable[..., Floats] | None = None,
     chunk_pixels: int | None = None,
 ) -> xr.Dataset:
-    """Measure the error at each resolution.
+    """Measure the error at each resolution, by repeating the exposure.
 
-    `estimator` replaces the configured one with a function like `estimate_delay`. `chunk_pixels`
-    is the pixels in one dask task, and changes no number.
+    Parameters
+    ----------
+    binned : xarray.Dataset
+        What `bin_pixels` returns.
+    settings : Experiment
+        Its `estimator`, `bootstrap`, `spatial`, `trials`, `seed` and `probe` are read.
+    estimator : callable, optional
+        A function with the signature of `estimate_delay`, to use in place of the configured one.
+    chunk_pixels : int, optional
+        The pixels in one dask task. It changes no number.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mse` and its parts for each N, in time units², and sample depth maps.
+
+    Examples
+    --------
+    >>> import spadpipe
+    >>> keys = {"scene": {"preset": "sigmoid"}, "resolutions": [16, 64]}
+    >>> experiment = spadpipe.load_experiment(keys)
+    >>> truth = spadpipe.synthesize(experiment.scene)
+    >>> binned = spadpipe.bin_pixels(truth, experiment)
+    >>> round(float(estimate(binned, experiment)["mse"].sel(n=16)), 3)
+    0.018
     """
-    exposure, receiver = Exposure.of(binned, settings.bootstrap), receiver_of(binned)
-    chosen: Estimator = Custom(estimator) if estimator else estimator_of(settings.estimator)
-    stamps = exposure.alpha0(binned) * settings.trials
+    light, receiver = TrialLight.of(binned, settings.bootstrap), receiver_of(binned)
+    chosen = Custom(function=estimator) if estimator else estimator_for(dict(settings.estimator))
+    stamps = light.alpha0(binned) * settings.trials
     if binned.attrs["source"] == "scene":
         stamps += float(receiver.floor.photons(*receiver.window)) * settings.trials
     counts = binned["pixels"].values.tolist()
@@ -105,7 +132,7 @@ def estimate(
     ]
     blocks = []
     for grid, count, own in zip(pixel_grids(binned), counts, tiles(binned, sizes), strict=True):
-        job = dask.delayed(_Job(exposure, receiver, chosen, settings, grid), traverse=False)
+        job = dask.delayed(_Measuring(light, receiver, chosen, settings, grid), traverse=False)
         spans = min(settings.trials, math.ceil(stamps / count / _STAMPS_PER_SPAN))
         blocks.append(_resolution(job, own, _trial_spans(settings.trials, spans)))
     arrays = gather_blocks(blocks, label="estimate")
@@ -114,18 +141,11 @@ def estimate(
         "seed": settings.seed,
         "skips_empty": settings.skips_empty,
         "probe": [settings.probe.y, settings.probe.x],
-        "estimator": _estimator_label(settings, estimator),
+        "estimator": chosen.label,
+        "oracle": chosen.oracle,
     }
     dataset = labelled(ESTIMATES, {"n": binned["n"].values, **arrays}, attrs)
     return dataset.squeeze("y") if len(binned.attrs["cells"]) == 1 else dataset
-
-
-def _estimator_label(settings: Measurement, custom: Callable[..., Floats] | None) -> str:
-    if custom:
-        return f"custom ({getattr(custom, '__name__', type(custom).__name__)})"
-    if settings.estimator.method == "mean":
-        return "mean"
-    return "global ML" if settings.estimator.search == "global" else "ML, oracle start at the truth"
 
 
 def _trial_spans(trials: int, spans: int) -> list[range]:
@@ -143,15 +163,15 @@ def _resolution(job: Delayed, own: Sequence[Tile], spans: Sequence[range]) -> De
     return dask.delayed(_summarise)(job, places, results, probes)
 
 
-def _run_tile(job: _Job, arrays: TileArrays, trials: range) -> Block:
+def _run_tile(job: _Measuring, arrays: TileArrays, trials: range) -> Block:
     parts = []
-    for batch, some in job.exposure.pixels(arrays).batches():
+    for batch, some in job.light.pixels(arrays).batches():
         tallies, estimates = job.run(some, arrays["pixel_index"][batch], trials, keep=1)
         parts.append({"tallies": tallies, "first": estimates[:, 0], "centre": some.centre})
     return join_blocks(parts)
 
 
-def _nearest_to_probe(job: _Job, places: Block) -> int:
+def _nearest_to_probe(job: _Measuring, places: Block) -> int:
     """The pixel under the probe, or the nearest one that is not masked."""
     (height, width), probe = job.grid.cells, job.settings.probe
     cell = min(int(probe.y * height), height - 1), min(int(probe.x * width), width - 1)
@@ -160,18 +180,18 @@ def _nearest_to_probe(job: _Job, places: Block) -> int:
     return int(places["pixel_index"][np.hypot(rows - wanted[0], columns - wanted[1]).argmin()])
 
 
-def _run_probe(job: _Job, arrays: TileArrays, probe: int) -> Block:
+def _run_probe(job: _Measuring, arrays: TileArrays, probe: int) -> Block:
     found = np.flatnonzero(arrays["pixel_index"] == probe)
     if len(found) == 0:
         return {}
     draws = job.settings.probe.draws or min(job.settings.trials, _MOST_PROBE_DRAWS)
-    pixel = job.exposure.pixels(arrays).take(found)
+    pixel = job.light.pixels(arrays).take(found)
     estimates = job.run(pixel, np.array([probe]), range(draws), keep=draws).estimates
     return {"probe_estimate": estimates, "probe_centre": pixel.centre}
 
 
 def _summarise(
-    job: _Job, places: Block, results: Sequence[Sequence[Block]], probes: Sequence[Block]
+    job: _Measuring, places: Block, results: Sequence[Sequence[Block]], probes: Sequence[Block]
 ) -> Block:
     by_span = [join_blocks(span) for span in zip(*results, strict=True)]
     tallies, centre = sum(span["tallies"] for span in by_span), by_span[0]["centre"]
@@ -181,9 +201,13 @@ def _summarise(
     block = {name: np.array([value]) for name, value in accuracy.items()}
     with np.errstate(invalid="ignore"):
         average = centre + tallies[:, 1] / tallies[:, 0]
-    pixel_of_cells = job.grid.pixel_of_cells()
+    pixel_of_cells, spatial = (
+        job.grid.pixel_of_cells(),
+        SPATIAL_METHODS[job.settings.spatial.method],
+    )
     for name, values in (("tau_estimate", by_span[0]["first"]), ("tau_average", average)):
         on_grid = np.full(job.grid.size, np.nan)
         on_grid[places["pixel_index"]] = values
-        block[name] = on_grid[pixel_of_cells][None]
+        depth_map = spatial.depth_map(Frame(on_grid.reshape(job.grid.shape)))
+        block[name] = depth_map.ravel()[pixel_of_cells][None]
     return block | dict(next(probe for probe in probes if probe))

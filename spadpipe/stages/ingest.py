@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from spadpipe.arrays import Floats
+from spadpipe.capture.readers.bands import band_tallies
+from spadpipe.capture.readers.capture import layout_of, open_capture
+from spadpipe.capture.readers.containers.memory import in_memory
+from spadpipe.capture.readers.corrections import corrected_band
+from spadpipe.capture.readers.layouts.base import Layout
+from spadpipe.capture.readers.pixel_maps import read_pixel_maps, seconds_per_unit
 from spadpipe.config.capture import Capture, CaptureOptions
-from spadpipe.readers.bands import band_tallies
-from spadpipe.readers.capture import layout_of, open_capture
-from spadpipe.readers.containers.memory import in_memory
-from spadpipe.readers.corrections import corrected_band
-from spadpipe.readers.layouts.base import Layout
-from spadpipe.readers.pixel_maps import read_pixel_maps, seconds_per_unit
 from spadpipe.store.blocks import gather_blocks
 from spadpipe.store.schema import PHOTONS, RATIO, TIME, Schema, Variable, labelled
 
@@ -30,10 +30,18 @@ PHOTONS_SCHEMA: Schema = {
 
 
 def ingest(capture: Capture) -> xr.Dataset:
-    """Read a capture's files into the variables of `PHOTONS_SCHEMA`.
+    """Read the photons of a capture, in any layout.
 
-    The attributes are `window`, the [start, stop) of possible times; `frames` and
-    `seconds_per_unit`, None where unknown; `simulated`; and `warnings`.
+    Parameters
+    ----------
+    capture : Capture
+        The `capture` section of an experiment.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each pixel's times and counts. The attributes are `window`, the [start, stop) of possible
+        times; `frames` and `seconds_per_unit`, None where unknown; `simulated`; and `warnings`.
     """
     return _photons(open_capture(capture))
 
@@ -58,11 +66,11 @@ def _photons(layout: Layout) -> xr.Dataset:
     lengths, extents, holes, saturated = dask.compute(
         *(joined[name] for name in ("run_length", "extent", "holes", "saturated"))
     )
-    notes = _warnings(holes.sum(), saturated.sum())
+    warnings = _warnings(holes.sum(), saturated.sum())
     if layout.options.reversed and layout.bins is None:
         last_code = _last_code(layout, extents, maps.offsets)
         joined["time"], extents = joined["time"] + float(last_code), extents + last_code
-        notes.append(
+        warnings.append(
             f"`reversed` came without `bins`, so the converter is taken to have {last_code + 1} "
             "codes. Any other number shifts all times alike: that changes no error, but it moves "
             "`gate` and `reference`. Give `capture.bins`."
@@ -80,7 +88,7 @@ def _photons(layout: Layout) -> xr.Dataset:
         "frames": layout.frames,
         "seconds_per_unit": seconds_per_unit(layout),
         "simulated": layout.options.simulated or layout.first.facts.simulated,
-        "warnings": [*layout.warnings, *maps.warnings, *notes],
+        "warnings": [*layout.warnings, *maps.warnings, *warnings],
     }
     return labelled(PHOTONS_SCHEMA, arrays, attrs)
 

@@ -11,7 +11,7 @@ from spadpipe.arrays import Booleans, Floats
 from spadpipe.config.base import seconds
 from spadpipe.config.simulated import NO_PHOTON, SimulatedCapture
 from spadpipe.errors import SpadpipeError
-from spadpipe.model.frames import FrameSensor
+from spadpipe.sampling.frames import FrameSensor
 from spadpipe.stages.surface import load_pulse, load_surface
 from spadpipe.store.schema import RATIO, TIME, Schema, Variable, labelled
 
@@ -27,7 +27,25 @@ FRAMES: Schema = {
 
 
 def render(settings: SimulatedCapture) -> xr.Dataset:
-    """The variables of `FRAMES`. The stamps are drawn only when they are read."""
+    """Simulate the frames of a capture. The stamps are drawn only when they are read.
+
+    Parameters
+    ----------
+    settings : SimulatedCapture
+        The `simulated_capture` section of an experiment.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `stamps`, with the true delays and the hot pixels beside them.
+
+    Examples
+    --------
+    >>> import spadpipe
+    >>> keys = {"simulated_capture": {"grid": [4, 6], "frames": 100}}
+    >>> render(spadpipe.load_experiment(keys).simulated_capture)["stamps"].shape
+    (4, 6, 100)
+    """
     rows, columns = settings.grid
     surface = load_surface(settings, shape=(rows, columns))
     _check_delays(surface.tau, settings)

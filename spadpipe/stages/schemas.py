@@ -1,8 +1,8 @@
 """The schema of every store, for the reference in the docs."""
 
-from spadpipe.stages.binned import BINNED
+from spadpipe.stages.bin import BINNED
 from spadpipe.stages.compare import COMPARISON
-from spadpipe.stages.crop.schema import CAPTURE_TRUTH
+from spadpipe.stages.crop import CAPTURE_TRUTH
 from spadpipe.stages.estimate import ESTIMATES
 from spadpipe.stages.ingest import PHOTONS_SCHEMA
 from spadpipe.stages.render import FRAMES

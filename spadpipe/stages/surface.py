@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spadpipe.arrays import Floats
+from spadpipe.capture.readers.maps import read_map, read_pulse_table
 from spadpipe.config.maps import MapFile
 from spadpipe.config.scene import PulseShape, Surface
 from spadpipe.errors import SpadpipeError, blaming
-from spadpipe.model import scenes
-from spadpipe.model.pulses import AsymmetricPulse, GaussianPulse, MeasuredPulse, Pulse
-from spadpipe.readers.maps import read_map, read_pulse_table
+from spadpipe.scene import depth_maps
+from spadpipe.scene.pulses import AsymmetricPulse, GaussianPulse, MeasuredPulse, Pulse
 
 _HIGHEST_PULSE_END = 0.05
 
@@ -40,16 +40,16 @@ def load_surface(
     if surface.tau_range:
         if np.nanmin(tau) == np.nanmax(tau):
             raise SpadpipeError(f"{name}: is flat, so it cannot span `tau_range`. Remove that key.")
-        tau = scenes.rescale(tau, surface.tau_range)
+        tau = depth_maps.rescale(tau, surface.tau_range)
     if surface.smooth:
-        tau = scenes.low_pass(tau, surface.smooth)
+        tau = depth_maps.low_pass(tau, surface.smooth)
     roughness = np.random.default_rng(surface.noise_seed).normal(0, surface.noise, tau.shape)
-    note = (
+    warning = (
         f"{holes.sum():,} of {holes.size:,} cells ({holes.mean():.1%}) are holes (NaN, infinite, "
         "`missing` or without reflectivity). They get no light and count at no resolution."
     )
     return SurfaceMaps(
-        tau + roughness, tau, np.where(holes, 0, reflectivity), [note] if holes.any() else []
+        tau + roughness, tau, np.where(holes, 0, reflectivity), [warning] if holes.any() else []
     )
 
 
@@ -57,7 +57,9 @@ def _delay_map(
     surface: Surface, shape: tuple[int, ...] | None, array: ArrayLike | None, name: str
 ) -> Floats:
     if surface.preset:
-        return scenes.preset_delays(surface.preset, shape or scenes.PRESETS[surface.preset].shape)
+        return depth_maps.preset_delays(
+            surface.preset, shape or depth_maps.PRESETS[surface.preset].shape
+        )
     if array is None:
         array = read_map(
             MapFile.model_validate({"file": surface.file, "variable": surface.variable})
@@ -68,7 +70,7 @@ def _delay_map(
     tau = np.where(np.isfinite(tau) & ~np.isin(tau, surface.missing), tau, np.nan)
     if shape and len(shape) < tau.ndim:
         raise SpadpipeError(f"{name}: is 2D. Give its `grid` as [rows, columns].")
-    return scenes.resample(tau, shape or tau.shape)
+    return depth_maps.resample(tau, shape or tau.shape)
 
 
 def _reflectivity(source: MapFile | None, shape: tuple[int, ...], *, resample: bool) -> Floats:
@@ -83,7 +85,7 @@ def _reflectivity(source: MapFile | None, shape: tuple[int, ...], *, resample: b
             f"{source.file}: the reflectivity has shape {values.shape} and the delays {shape}. "
             "Make them match, or set `grid` to resample both."
         )
-    return scenes.resample(values, shape)
+    return depth_maps.resample(values, shape)
 
 
 def load_pulse(settings: PulseShape) -> Pulse:
@@ -104,6 +106,6 @@ def load_pulse(settings: PulseShape) -> Pulse:
     if max(heights[0], heights[-1]) > _HIGHEST_PULSE_END * heights.max():
         raise SpadpipeError(
             f"{settings.file}: the pulse has not died away at the table's ends, and the cut would "
-            "pass for a sharp edge. Subtract its floor, or add a zero at each end if it is real."
+            "pass for a sharp edge. Subtract its baseline, or add a zero at each end if it is real."
         )
     return pulse

@@ -8,11 +8,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spadpipe.config.base import seconds
-from spadpipe.config.scene import Scene, Sensor
+from spadpipe.config.scene import Scene
+from spadpipe.config.sensor import Sensor
 from spadpipe.errors import SpadpipeError
-from spadpipe.model.floors import Floor
-from spadpipe.model.pulses import GaussianPulse, Pulse
-from spadpipe.model.receiver import MAX_WINDOW_FEATURES
+from spadpipe.scene.background import Background
+from spadpipe.scene.pulses import GaussianPulse, Pulse
+from spadpipe.sensor.detectors import detector_for
+from spadpipe.sensor.receiver import MAX_WINDOW_FEATURES
 from spadpipe.stages.surface import SurfaceMaps, load_pulse, load_surface
 from spadpipe.stages.truth import TRUTH
 from spadpipe.store.schema import TIME, Schema, Variable, labelled
@@ -29,13 +31,39 @@ _NOTABLE_LOSS = 1e-3
 def synthesize(
     scene: Scene, sensor: Sensor | None = None, *, array: ArrayLike | None = None
 ) -> xr.Dataset:
-    """The truth of a simulated scene. `array` replaces the scene's file."""
+    """Lay a simulated scene on its grid.
+
+    Parameters
+    ----------
+    scene : Scene
+        The `scene` section of an experiment.
+    sensor : Sensor, optional
+        Its `sensor` section. Default: an ideal detector.
+    array : array_like, optional
+        A map of delays to use in place of the scene's file.
+
+    Returns
+    -------
+    xarray.Dataset
+        The truth: the delay and the signal photons of each cell, and the pulse.
+
+    Examples
+    --------
+    >>> import spadpipe
+    >>> keys = {"scene": {"preset": "sigmoid"}, "resolutions": [16, 64]}
+    >>> experiment = spadpipe.load_experiment(keys)
+    >>> truth = spadpipe.synthesize(experiment.scene)
+    >>> truth["tau"].shape
+    (2048,)
+    """
     sensor = sensor or Sensor()
     maps = load_surface(scene, array=array)
     pulse = load_pulse(scene.pulse).with_jitter(sensor.jitter)
-    floor = _floor(scene)
+    background = _background(scene)
     window = scene.window or _default_window(maps, pulse)
-    _check_window(maps, pulse, window, sensor)
+    _check_window(maps, pulse, window)
+    detector = detector_for(dict(sensor))
+    detector.check(window)
     lags, heights = pulse.table()
     arrays = {
         "tau": maps.tau,
@@ -46,10 +74,10 @@ def synthesize(
     if scene.noise:
         arrays["tau_clean"] = maps.tau_clean
     warnings = maps.warnings + _window_warnings(maps, pulse, window)
-    if scene.window is None and floor.photons(*window) > 0:
+    if scene.window is None and background.photons(*window) > 0:
         warnings.append(
-            f"No `window` was given, so it is [{window[0]:g}, {window[1]:g}]. With a floor the "
-            "result depends on it: give your sensor's."
+            f"No `window` was given, so it is [{window[0]:g}, {window[1]:g}]. With background "
+            "the result depends on it: give your sensor's."
         )
     attrs = {
         "source": "scene",
@@ -59,8 +87,9 @@ def synthesize(
         "sigma_t": pulse.width,
         "alpha0": scene.flux,
         "gaussian_pulse": isinstance(pulse, GaussianPulse),
-        "floors": dataclasses.asdict(floor),
+        "floors": dataclasses.asdict(background),
         "sensor": sensor.model_dump(),
+        "detector": detector.label,
         "blur": scene.blur,
         "noise": scene.noise,
         "warnings": warnings,
@@ -68,11 +97,11 @@ def synthesize(
     return labelled(SCENE_TRUTH, arrays, attrs)
 
 
-def _floor(scene: Scene) -> Floor:
+def _background(scene: Scene) -> Background:
     terms = {"uniform": scene.background + scene.dark_counts}
     for name, term in (("pileup", scene.pileup), ("fog", scene.fog)):
         terms |= {f"{name}_{key}": value for key, value in term or ()}
-    return Floor(**terms)
+    return Background(**terms)
 
 
 def _default_window(maps: SurfaceMaps, pulse: Pulse) -> tuple[float, float]:
@@ -83,9 +112,7 @@ def _default_window(maps: SurfaceMaps, pulse: Pulse) -> tuple[float, float]:
     )
 
 
-def _check_window(
-    maps: SurfaceMaps, pulse: Pulse, window: tuple[float, float], sensor: Sensor
-) -> None:
+def _check_window(maps: SurfaceMaps, pulse: Pulse, window: tuple[float, float]) -> None:
     first, last, length = np.nanmin(maps.tau), np.nanmax(maps.tau), window[1] - window[0]
     if first < window[0] or last > window[1]:
         raise SpadpipeError(
@@ -96,11 +123,6 @@ def _check_window(
         raise SpadpipeError(
             f"scene.window: it is over {MAX_WINDOW_FEATURES:g} pulse widths long. Check that the "
             "pulse and the window are in the same unit."
-        )
-    if sensor.tdc_bin and not 2 <= length / sensor.tdc_bin <= MAX_WINDOW_FEATURES:
-        raise SpadpipeError(
-            f"sensor.tdc_bin: the window holds {length / sensor.tdc_bin:.3g} such bins, and must "
-            f"hold 2 to {MAX_WINDOW_FEATURES:g}. Check that both are in the same unit."
         )
 
 

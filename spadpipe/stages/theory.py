@@ -11,27 +11,25 @@ import xarray as xr
 
 from spadpipe.arrays import Floats
 from spadpipe.config.measurement import Method
-from spadpipe.model import closed_form
-from spadpipe.model.accuracy import Footprints, PixelErrors, expected_accuracy
-from spadpipe.model.estimators import Mean
-from spadpipe.model.fisher import fisher_information
-from spadpipe.model.mean_error import mean_errors
-from spadpipe.model.pixel_grid import PixelGrid
-from spadpipe.model.pixels import Pixels
-from spadpipe.model.prediction.errors import predict_errors
-from spadpipe.model.prediction.ziv_zakai import ziv_zakai
-from spadpipe.model.receiver import Receiver
-from spadpipe.stages.binned import (
-    RESOLUTION,
-    Exposure,
+from spadpipe.estimators.pixel import estimator_for
+from spadpipe.sensor.footprints import Footprints
+from spadpipe.sensor.pixel_grid import PixelGrid
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
+from spadpipe.stages.bin import RESOLUTION
+from spadpipe.stages.tiles import (
     TileArrays,
-    estimator_of,
+    TrialLight,
     pixel_grids,
     receiver_of,
     tiles,
 )
 from spadpipe.store.blocks import Block, gather_blocks, join_blocks
 from spadpipe.store.schema import RATIO, TIME_SQUARED, Schema, Variable, inherited, labelled
+from spadpipe.theory import closed_form
+from spadpipe.theory.accuracy import PixelErrors, expected_accuracy
+from spadpipe.theory.fisher import fisher_information
+from spadpipe.theory.ziv_zakai import ziv_zakai
 
 
 def _squared(meaning: str) -> Variable:
@@ -61,10 +59,10 @@ _PIXELS_PER_TILE = 2**14
 
 
 @dataclass(frozen=True)
-class _Job:
+class _Predicting:
     """All that a worker needs beside a tile's arrays."""
 
-    exposure: Exposure
+    light: TrialLight
     receiver: Receiver
     method: Method
     attrs: Mapping[str, Any]
@@ -72,9 +70,36 @@ class _Job:
 
 
 def theory(truth: xr.Dataset, binned: xr.Dataset, method: Method) -> xr.Dataset:
-    """The paper's formula, the bound and our prediction at each resolution."""
-    exposure = Exposure.of(binned, method.bootstrap)
-    shared = _Job(exposure, receiver_of(binned), method, inherited(binned), exposure.alpha0(binned))
+    """The paper's formula, the Cramér-Rao bound and our prediction at each resolution.
+
+    Parameters
+    ----------
+    truth : xarray.Dataset
+        What `synthesize` or `crop` returns.
+    binned : xarray.Dataset
+        What `bin_pixels` returns.
+    method : Experiment
+        Its `estimator`, `bootstrap` and `spatial` are read.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mse_paper`, `mse_crb`, `mse_predicted` and their parts, in time units².
+
+    Examples
+    --------
+    >>> import spadpipe
+    >>> keys = {"scene": {"preset": "sigmoid"}, "resolutions": [16, 64]}
+    >>> experiment = spadpipe.load_experiment(keys)
+    >>> truth = spadpipe.synthesize(experiment.scene)
+    >>> binned = spadpipe.bin_pixels(truth, experiment)
+    >>> round(float(theory(truth, binned, experiment)["mse_paper"].sel(n=64)), 5)
+    0.00269
+    """
+    light = TrialLight.of(binned, method.bootstrap)
+    shared = _Predicting(
+        light, receiver_of(binned), method, inherited(binned), light.alpha0(binned)
+    )
     job, grids = dask.delayed(shared, traverse=False), pixel_grids(binned)
     maps = dask.delayed({name: truth[name].data for name in ("tau", "tau_clean") if name in truth})
     blocks = []
@@ -89,8 +114,8 @@ def theory(truth: xr.Dataset, binned: xr.Dataset, method: Method) -> xr.Dataset:
     return labelled(THEORY, {name: binned[name].values for name in ("n", "pixels")} | arrays, attrs)
 
 
-def _predict_tile(job: _Job, arrays: TileArrays) -> Block:
-    pixels = job.exposure.pixels(arrays)
+def _predict_tile(job: _Predicting, arrays: TileArrays) -> Block:
+    pixels = job.light.pixels(arrays)
     information = [fisher_information(some, job.receiver) for _, some in pixels.batches()]
     with np.errstate(divide="ignore"):
         tile = {"bound": 1 / np.concatenate(information)}
@@ -106,23 +131,15 @@ def _predict_tile(job: _Job, arrays: TileArrays) -> Block:
     }
 
 
-def _errors(job: _Job, pixels: Pixels) -> Block:
-    estimator = estimator_of(job.method.estimator)
-    if isinstance(estimator, Mean):
-        return _errors_of_the_mean(job, pixels)
-    errors = predict_errors(pixels, job.receiver, estimator)._asdict()
-    if estimator.equals_mean(pixels, job.receiver):
-        exact = _errors_of_the_mean(job, pixels)
-        errors |= {name: exact[name] for name in ("empty", "mean", "square")}
-    return errors
-
-
-def _errors_of_the_mean(job: _Job, pixels: Pixels) -> Block:
-    return join_blocks([mean_errors(some, job.receiver)._asdict() for _, some in pixels.batches()])
+def _errors(job: _Predicting, pixels: Pixels) -> Block:
+    errors = estimator_for(dict(job.method.estimator)).predict(pixels, job.receiver)
+    if errors is None:
+        return dict.fromkeys(PixelErrors._fields, np.full(len(pixels), np.nan))
+    return errors._asdict()
 
 
 def _summarise(
-    job: _Job, grid: PixelGrid, maps: Mapping[str, Floats], parts: Sequence[Block]
+    job: _Predicting, grid: PixelGrid, maps: Mapping[str, Floats], parts: Sequence[Block]
 ) -> Block:
     pixels = join_blocks(parts)
     footprints = Footprints(*(pixels[name] for name in Footprints._fields))
@@ -148,7 +165,7 @@ def _summarise(
 
 
 def _paper_formula(
-    job: _Job, grid: PixelGrid, maps: Mapping[str, Floats], exact_bias: float, pixels: int
+    job: _Predicting, grid: PixelGrid, maps: Mapping[str, Floats], exact_bias: float, pixels: int
 ) -> dict[str, float]:
     n, bias, slope_squared = 1 / grid.pitch, exact_bias, 0.0
     if job.attrs["source"] == "scene":
@@ -180,7 +197,7 @@ def _paper_formula(
     return values
 
 
-def _closed_form_optimum(job: _Job, maps: Mapping[str, Floats]) -> float | None:
+def _closed_form_optimum(job: _Predicting, maps: Mapping[str, Floats]) -> float | None:
     optimum = closed_form.optimal_resolution_of(
         maps["tau"], flux=job.alpha0, sigma_t=job.attrs["sigma_t"]
     )

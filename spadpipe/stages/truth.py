@@ -7,7 +7,8 @@ Attributes, which later stores inherit:
 - `sigma_t`: the pulse's standard deviation; `alpha0`: the sum of `flux`;
 - `warnings`: sentences for the user.
 
-A capture adds `frames` (None where unknown), and a scene adds `floors`, `sensor` and `blur`.
+A capture adds `frames` (None where unknown), and a scene adds `floors`, `sensor`, the label
+of its `detector`, and `blur`.
 """
 
 from spadpipe.store.schema import PHOTONS, TIME, Schema, Variable

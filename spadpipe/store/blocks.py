@@ -17,17 +17,17 @@ from spadpipe.store.progress import compute_with_progress
 
 Block = Mapping[str, NDArray[Any]]
 
-_scratch: ContextVar[Path | None] = ContextVar("scratch", default=None)
+_parking: ContextVar[tuple[Path, int] | None] = ContextVar("parking", default=None)
 
 
 @contextlib.contextmanager
-def parking_blocks_in(folder: Path) -> Iterator[None]:
-    """Keep computed blocks in `folder`, which every worker must see, and not in memory."""
-    token = _scratch.set(folder)
+def parking_blocks_in(folder: Path, *, beyond: int = 0) -> Iterator[None]:
+    """Keep computed blocks in `folder`, which every worker must see, `beyond` so many bytes."""
+    token = _parking.set((folder, beyond))
     try:
         yield
     finally:
-        _scratch.reset(token)
+        _parking.reset(token)
 
 
 def join_blocks(blocks: Sequence[Block]) -> Block:
@@ -41,31 +41,42 @@ def gather_blocks(blocks: Sequence[Delayed], *, label: str) -> dict[str, da.Arra
     Under `parking_blocks_in`, a worker writes its block to disk and only the shapes come back, so
     memory stays flat and a lost worker loses nothing that was finished.
     """
-    scratch = _scratch.get()
-    if scratch is None:
-        joined = join_blocks(compute_with_progress(blocks, label=label))
-        return {name: da.from_array(array, name=False) for name, array in joined.items()}
-    prefix = uuid.uuid4().hex
-    paths = [scratch / f"{prefix}-{index}.npz" for index in range(len(blocks))]
-    parked = [dask.delayed(_park)(block, path) for block, path in zip(blocks, paths, strict=True)]
-    layouts = compute_with_progress(parked, label=label)
-    return {
-        name: da.concatenate(
-            [
-                da.from_delayed(dask.delayed(_fetch)(path, name), *layout[name])
-                for path, layout in zip(paths, layouts, strict=True)
-            ]
-        )
-        for name in layouts[0]
-    }
+    if (parking := _parking.get()) is None:
+        return _in_memory(compute_with_progress(blocks, label=label))
+    prefix, most_bytes = uuid.uuid4().hex, parking[1] // len(blocks)
+    paths = [parking[0] / f"{prefix}-{index}.npz" for index in range(len(blocks))]
+    tasks = [
+        dask.delayed(_park)(block, path, most_bytes)
+        for block, path in zip(blocks, paths, strict=True)
+    ]
+    results = compute_with_progress(tasks, label=label)
+    if not any(isinstance(result, _Layout) for result in results):
+        return _in_memory(results)
+    parts = [
+        {name: da.from_delayed(dask.delayed(_fetch)(path, name), *result[name]) for name in result}
+        if isinstance(result, _Layout)
+        else _in_memory([result])
+        for path, result in zip(paths, results, strict=True)
+    ]
+    return {name: da.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _park(block: Block, path: Path) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
+def _in_memory(blocks: Sequence[Block]) -> dict[str, da.Array]:
+    return {name: da.from_array(array, name=False) for name, array in join_blocks(blocks).items()}
+
+
+class _Layout(dict[str, tuple[tuple[int, ...], np.dtype[Any]]]):
+    """The shape and type of each array of a block that is on disk."""
+
+
+def _park(block: Block, path: Path, most_bytes: int) -> Block | _Layout:
+    if sum(array.nbytes for array in block.values()) < most_bytes:
+        return block
     # A worker that was given up for lost may still be writing the same block.
     draft = path.with_suffix(f".{uuid.uuid4().hex}.npz")
     np.savez(draft, allow_pickle=False, **block)
     draft.replace(path)
-    return {name: (array.shape, array.dtype) for name, array in block.items()}
+    return _Layout((name, (array.shape, array.dtype)) for name, array in block.items())
 
 
 def _fetch(path: Path, name: str) -> NDArray[Any]:

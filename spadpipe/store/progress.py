@@ -6,8 +6,9 @@ from contextvars import ContextVar
 from typing import Any
 
 import dask
-from dask.callbacks import Callback
 from dask.delayed import Delayed
+
+from spadpipe.interrupts import stop_if_interrupted
 
 Advance = Callable[[int, int], None]
 """Takes the number of finished tasks, and that of all tasks."""
@@ -32,7 +33,7 @@ def compute_with_progress(tasks: Sequence[Delayed], *, label: str) -> list[Any]:
     """The results of `tasks`, from whichever scheduler is active."""
     if (display := _display.get()) is None:
         return list(dask.compute(*tasks))
-    with display(label) as advance, Callback(posttask=_count_local_tasks):
+    with display(label) as advance:
         token = _advance.set(advance)
         try:
             return list(dask.compute(*tasks))
@@ -42,6 +43,7 @@ def compute_with_progress(tasks: Sequence[Delayed], *, label: str) -> list[Any]:
 
 def report_progress(finished: int, total: int) -> None:
     """For a scheduler to call, on the thread that waits for the results."""
+    stop_if_interrupted()
     if advance := _advance.get():
         advance(finished, total)
 
@@ -51,3 +53,7 @@ def _count_local_tasks(_key: Any, _result: Any, _graph: Any, state: Mapping, _th
     report_progress(
         finished, finished + sum(len(state[k]) for k in ("ready", "waiting", "running"))
     )
+
+
+LOCAL_CALLBACKS = [(None, None, None, _count_local_tasks, None)]
+"""For one call of a local scheduler. A registered `Callback` would see every thread's tasks."""

@@ -9,9 +9,9 @@ from crop.captures import cropped, flagged, from_cube, rates, stamps, terrace, w
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spadpipe.capture.crop import bands
 from spadpipe.config.capture import Capture
 from spadpipe.errors import SpadpipeError
-from spadpipe.stages.crop import bands
 from spadpipe.stages.ingest import ingest
 from spadpipe.store.blocks import parking_blocks_in
 from spadpipe.store.zarr_io import open_store, write_store

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from spadpipe import SpadpipeError, analyse, design_map, design_sensor, open_store
 from spadpipe.bundle import bundle_root
 from spadpipe.cli.app import app
-from spadpipe.design.curve import Curve, Light
+from spadpipe.design.curve import ErrorCurve, Light
 from spadpipe.design.files import write_map
 from spadpipe.design.setup import load_setup
 
@@ -51,7 +51,7 @@ def test_the_least_light_just_reaches_the_target(millimetres):
 @pytest.mark.parametrize("background", [3e3, 1e6])
 def test_the_search_finds_what_trying_every_n_finds(background):
     keys = RAMP | {"photons": {"signal": 1e3, "background": background}}
-    found, curve = design_sensor(keys), Curve(load_setup(keys).truth())
+    found, curve = design_sensor(keys), ErrorCurve(load_setup(keys).truth())
     least = min(curve.at(n, Light(1e3, background / 20)).mse for n in range(1, 30))
     assert found.rms_error_mm == pytest.approx(MM_PER_NS * np.sqrt(least), rel=0.01)
 

@@ -44,17 +44,7 @@ def folder(tmp_path, monkeypatch):
         (tmp_path / name).write_text("scene: {preset: ramp, grid: [8]}\nestimator: {method: mean}")
     for name in ("run_1.h5", "skew.npy", "frames.bin", "histograms.mat"):
         (tmp_path / name).touch()
-    monkeypatch.setattr("spadpipe.pipeline.launch.launch", run_in_this_process)
     return tmp_path
-
-
-def run_in_this_process(run, *, cores, target="all"):
-    """Snakemake's part has tests of its own, and a process for each job would take minutes."""
-    from spadpipe.pipeline.execute import execute
-
-    for plan in run.plans.values() if target == "all" else ():
-        for stage in plan.outdated():
-            execute(plan, stage, compute=run.config, cores=1)
 
 
 def run_command(words, folder):

@@ -5,14 +5,15 @@ import pytest
 from scipy import integrate, stats
 
 from spadpipe import AsymmetricPulse, GaussianPulse
+from spadpipe.estimators.bootstrap import bootstrap
+from spadpipe.estimators.pixel.mean import Mean
+from spadpipe.estimators.pixel.ml import MaximumLikelihood
 from spadpipe.model import Floor, effective_sigma
-from spadpipe.model.bootstrap import bootstrap
-from spadpipe.model.effective import effective_pulses, gaussian_pulses
-from spadpipe.model.estimators import MaximumLikelihood, Mean
-from spadpipe.model.fisher import fisher_information
-from spadpipe.model.pixels import Pixels
-from spadpipe.model.receiver import Receiver
-from spadpipe.model.runs import Runs
+from spadpipe.runs import Runs
+from spadpipe.sensor.effective_pulse import effective_pulses, gaussian_pulses
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
+from spadpipe.theory.fisher import fisher_information
 
 PULSE = GaussianPulse(0.5)
 

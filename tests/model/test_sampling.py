@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from spadpipe import AsymmetricPulse, GaussianPulse
-from spadpipe.kernels.drawing import resample_exposures
-from spadpipe.kernels.generator import alias_tables, seed_streams
 from spadpipe.model import Floor, inverse_cdf, joint_log_density, sample_gaussian, sample_rate
-from spadpipe.model.counts import binomial_counts, poisson_counts
-from spadpipe.model.exposures import exposures
-from spadpipe.model.pixels import Pixels
-from spadpipe.model.receiver import Receiver
-from spadpipe.model.runs import Runs
+from spadpipe.runs import Runs
+from spadpipe.sampling.counts import binomial_counts, poisson_counts
+from spadpipe.sampling.generator import alias_tables, seed_streams
+from spadpipe.sampling.resampled import resample_exposures
+from spadpipe.sensor.exposures import exposures
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
 
 # Each test draws once from a fixed seed; a sound sampler fails at this level once in 10,000 seeds.
 LEVEL = 1e-4

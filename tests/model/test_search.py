@@ -14,13 +14,13 @@ from spadpipe import (
     estimate_delay,
     estimate_delay_from_histograms,
 )
+from spadpipe.estimators.bootstrap import bootstrap
+from spadpipe.estimators.pixel.ml import MaximumLikelihood
 from spadpipe.model import Floor, sample_gaussian
-from spadpipe.model.bootstrap import bootstrap
-from spadpipe.model.estimators import MaximumLikelihood
-from spadpipe.model.exposures import exposures
-from spadpipe.model.pixels import Pixels
-from spadpipe.model.receiver import Receiver
-from spadpipe.model.runs import Runs
+from spadpipe.runs import Runs
+from spadpipe.sensor.exposures import exposures
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
 
 PULSE = GaussianPulse(sigma=0.5)
 STEP = Pixels(
@@ -118,7 +118,7 @@ def test_a_step_under_a_varying_floor_against_brute_force(first_photon):
     sensor = {"tdc_bin": 0.25, "pulses": 40} if first_photon else {}
     receiver = Receiver(pulse=AsymmetricPulse(0.3, 0.6), window=(0, 10), floor=floor, **sensor)
     batch = next(exposures(STEP, receiver, trials=60, key=[1], streams=np.arange(1)))
-    found = MaximumLikelihood()(STEP, receiver)(batch)[0]
+    found = MaximumLikelihood().prepare(STEP, receiver)(batch)[0]
     shape = stats.exponnorm(2, loc=-0.6, scale=0.3)
     for own, delay in zip(np.split(batch.times, batch.counts.cumsum()[:-1]), found, strict=True):
         lags = own - np.append(np.arange(0, 10, 0.01), delay)[:, None] + STEP.centre

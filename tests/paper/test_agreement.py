@@ -9,7 +9,7 @@ from scipy import stats
 from spadpipe import analyse, load_experiment
 from spadpipe.model import effective_pulses
 from spadpipe.paper.catalogue import GROUPS
-from spadpipe.paper.experiments import Sensor, load_group
+from spadpipe.paper.experiments import PixelArray, load_group
 from spadpipe.stages.chain import truth_of
 
 
@@ -28,7 +28,7 @@ def test_the_oracle_comes_within_a_tenth_of_the_bound_from_100_photons_a_pixel(f
 
 
 def test_a_pixels_rate_is_the_integral_of_the_scenes():
-    sensor = Sensor.over(truth_of(load_group(GROUPS["floors"], "full")["pileup_slow"]), 8)
+    sensor = PixelArray.over(truth_of(load_group(GROUPS["floors"], "full")["pileup_slow"]), 8)
     times = np.linspace(0, 10, 101)
     tau = 4 + 4 / (1 + np.exp(-20 * ((np.arange(2048) + 0.5) / 2048 - 0.5)))
     rate = 1e4 * stats.norm.pdf(times, tau[:, None], 0.5) + 100 + 1e5 * stats.expon.pdf(times, 0, 4)

@@ -16,8 +16,7 @@ from PIL import Image
 from spadpipe import snakefile
 from spadpipe.paper import catalogue
 from spadpipe.paper.catalogue import GROUPS
-from spadpipe.pipeline import paper as bookkeeping
-from spadpipe.pipeline.paper import Paper
+from spadpipe.paper.folder import PaperFolder
 
 ROOT = Path(__file__).parents[2]
 SIMULATED = [group for group in GROUPS.values() if not group.needs_download]
@@ -62,7 +61,7 @@ def paper(drawn, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "config", tmp_path / "config")
     monkeypatch.setattr(catalogue, "bundle_root", lambda: tmp_path)
     monkeypatch.setenv("SPADPIPE_DATA", str(tmp_path / "no data"))
-    return Paper(shutil.copytree(drawn[0], tmp_path / "my results"), "reduced")
+    return PaperFolder(shutil.copytree(drawn[0], tmp_path / "my results"), "reduced")
 
 
 def findings(folder, group):
@@ -70,7 +69,8 @@ def findings(folder, group):
 
 
 def outdated(paper):
-    return [group.name for group in paper.groups if not paper.is_current(group)]
+    products = PaperFolder(paper.folder.parent, paper.size).products
+    return [name for name, product in products.items() if not product.is_current()]
 
 
 def test_one_command_draws_every_figure_and_nothing_else(drawn):
@@ -101,7 +101,7 @@ def test_the_figures_hold_the_right_numbers(drawn):
 
 def test_snakemake_redraws_only_the_group_with_a_damaged_file(paper):
     (paper.folder / "fig19_background.png").write_bytes(b"cut short")
-    printed = snakemake_paper(paper.out.parent, "-n", config=["experiments=[]"])
+    printed = snakemake_paper(paper.folder.parents[1], "-n", config=["experiments=[]"])
     planned = re.findall(r"^paper_(\w+) +1$", printed, re.MULTILINE)
     assert set(planned) == {"floors"}
 
@@ -109,15 +109,15 @@ def test_snakemake_redraws_only_the_group_with_a_damaged_file(paper):
 def test_a_change_of_size_code_experiment_or_input_outdates_figures(paper, tmp_path, monkeypatch):
     everything = [group.name for group in SIMULATED]
     assert outdated(paper) == []
-    assert outdated(Paper(paper.out, "full")) == everything
+    assert outdated(PaperFolder(paper.folder.parent, "full")) == everything
     file, scene = tmp_path / "config/paper/fog.yaml", tmp_path / "config/paper/tau.csv"
     scene.write_text("4\n5\n6\n")
     file.write_text(file.read_text().replace("preset: sigmoid", "file: tau.csv"))
     assert outdated(paper) == ["floors"]
-    before = paper.fingerprint(GROUPS["floors"])
+    before = paper.products["floors"].fingerprint
     scene.write_text("4\n5\n7\n")
-    assert paper.fingerprint(GROUPS["floors"]) != before
-    monkeypatch.setattr(bookkeeping, "code_checksum", lambda: "edited")
+    assert PaperFolder(paper.folder.parent, "reduced").products["floors"].fingerprint != before
+    monkeypatch.setattr("spadpipe.source.__version__", "99")
     assert outdated(paper) == everything
 
 
@@ -129,7 +129,7 @@ def test_a_group_that_fails_midway_changes_no_file(paper, monkeypatch):
     before = {path: path.read_bytes() for path in paper.folder.glob("*.*") if path.is_file()}
     monkeypatch.setattr("spadpipe.paper.draw.draw_group", fail)
     with pytest.raises(OSError):
-        paper.make(GROUPS["floors"], cores=1)
+        paper.make("floors")
     assert all(path.read_bytes() == content for path, content in before.items())
     assert not list(paper.folder.rglob("*.scratch"))
 
@@ -142,14 +142,14 @@ def test_figures_whose_capture_has_gone_do_not_outlive_the_others(paper, monkeyp
     orphan = paper.folder / GROUPS["bonn"].outputs[0]
     orphan.touch()
     monkeypatch.setattr("spadpipe.paper.draw.draw_group", copy)
-    paper.make(GROUPS["floors"], cores=1)
+    paper.make("floors")
     assert not orphan.exists() and outdated(paper) == []
 
 
 def test_the_bonn_capture_has_no_frame_and_too_low_a_formula(real_capture, tmp_path):
     real_capture("bonn/steps_0-6-12.mat")
-    paper = Paper(tmp_path, "reduced")
-    paper.make(GROUPS["bonn"], cores=1)
+    paper = PaperFolder(tmp_path, "reduced")
+    paper.make("bonn")
     raw = pd.read_csv(paper.folder / "fig24_raw_bonn.csv")
     assert "first_frame" not in raw and not raw["simulated"].any()
     assert raw["mean_stamp"].dropna().between(0, 222).all()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spadpipe.kernels.compound import positive_chances
+from spadpipe.theory.ml.compound import positive_chances
 
 
 def gaussian_nodes(mean):

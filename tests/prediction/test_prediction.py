@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 from references import each_one_pixel_reference
 from scipy import integrate, stats
 
-from spadpipe.model.bootstrap import bootstrap
-from spadpipe.model.estimators import MaximumLikelihood
-from spadpipe.model.floors import Floor
-from spadpipe.model.pixels import Pixels, Pool
-from spadpipe.model.prediction.errors import predict_errors
-from spadpipe.model.prediction.ziv_zakai import ziv_zakai
-from spadpipe.model.pulses import AsymmetricPulse, GaussianPulse
-from spadpipe.model.receiver import Receiver
-from spadpipe.model.runs import Runs
+from spadpipe.estimators.bootstrap import bootstrap
+from spadpipe.estimators.pixel.ml import MaximumLikelihood
+from spadpipe.runs import Runs
+from spadpipe.scene.background import Floor
+from spadpipe.scene.pulses import AsymmetricPulse, GaussianPulse
+from spadpipe.sensor.pixels import Pixels, Pool
+from spadpipe.sensor.receiver import Receiver
 from spadpipe.stages.chain import analyse
+from spadpipe.theory.ml.errors import predict_errors
+from spadpipe.theory.ziv_zakai import ziv_zakai
 
 ML = MaximumLikelihood()
 UNIT = GaussianPulse(1.0)
@@ -38,7 +38,7 @@ def receiver(floor=0.0, *, pulse=UNIT, window=(0, 100), **options):
 def test_gaussian_without_background_has_the_error_of_the_mean(signal):
     counts = np.arange(1, 2 * signal + 40)
     law = stats.poisson.pmf(counts, signal)
-    errors = predict_errors(Pixels.flat(40, signal=signal), receiver(), ML)
+    errors = predict_errors(Pixels.flat(40, signal=signal), receiver())
     assert errors.square[0] == pytest.approx(law @ (1 / counts) / law.sum(), rel=0.02)
     assert errors.empty[0] == pytest.approx(np.exp(-signal))
 
@@ -47,7 +47,7 @@ def test_gaussian_without_background_has_the_error_of_the_mean(signal):
 def test_independently_simulated_pixels(signal, floor, stop, delay, mse, outliers):
     """The references come from 40,000 trials, which miss outliers rarer than about 1e-5."""
     sensor = receiver(floor, pulse=GaussianPulse(0.5), window=(0, stop))
-    errors = predict_errors(Pixels.flat(delay, signal=signal), sensor, ML)
+    errors = predict_errors(Pixels.flat(delay, signal=signal), sensor)
     seen = errors.square[0] - (0 if outliers else errors.outlier_square[0])
     assert seen == pytest.approx(mse, rel=0.15 if 0 < outliers < 0.01 else 0.06)
     assert errors.outlier[0] == pytest.approx(outliers, rel=0.1, abs=2e-4)
@@ -75,14 +75,13 @@ SIMULATED = {
 def test_against_the_simulator(case):
     tallies = bootstrap(*SIMULATED[case], trials=8000, key=[1], skip_empty=True).tallies[0]
     _, mean, square, _, fourth, *_ = tallies / tallies[0]
-    errors, noise = predict_errors(*SIMULATED[case]), 3 / np.sqrt(tallies[0])
+    errors, noise = SIMULATED[case][2].predict(*SIMULATED[case][:2]), 3 / np.sqrt(tallies[0])
     assert abs(errors.square[0] - square) < 0.05 * square + noise * np.sqrt(fourth - square**2)
     assert abs(errors.mean[0] - mean) < (0.02 + noise) * np.sqrt(square)
 
 
 def test_an_oracle_that_may_climb_into_noise_is_not_predicted():
-    oracle = MaximumLikelihood(search="near_truth")
-    assert np.isnan(predict_errors(Pixels.flat(40, signal=3), receiver(2.0), oracle).square[0])
+    assert np.isnan(predict_errors(Pixels.flat(40, signal=3), receiver(2.0), climb=True).square[0])
 
 
 def pool_of(draws, chance=1.0):
@@ -98,7 +97,7 @@ def test_three_draws_from_a_pool_against_brute_force():
         shares[draw].prod() * (delays[scores[draw].sum(axis=0).argmax()] - 40) ** 2
         for draw in map(list, product(range(5), repeat=3))
     )
-    found = predict_errors(pixel([40], [1], 3, pool), sensor, ML).square[0]
+    found = predict_errors(pixel([40], [1], 3, pool), sensor).square[0]
     assert found == pytest.approx(exact, rel=0.03)
 
 
@@ -107,15 +106,15 @@ def test_many_draws_from_a_pool_have_the_error_of_their_mean_under_a_gaussian():
     mean, variance = pool.photons.moments()
     counts = np.arange(1, 61)
     exact = (mean - 40) ** 2 + variance * (stats.binom.pmf(counts, 60, 0.5) @ (1 / counts))
-    errors = predict_errors(pixel([40], [1], 30, pool), receiver(pulse=GaussianPulse(2)), ML)
+    errors = predict_errors(pixel([40], [1], 30, pool), receiver(pulse=GaussianPulse(2)))
     assert errors.square == pytest.approx(exact, rel=0.02)
 
 
 def test_a_few_groups_stand_for_many_pixels():
     rng = np.random.default_rng(1)
     pixels = Pixels.flat(rng.uniform(10, 90, 40), signal=rng.uniform(8, 30, 40))
-    alone = [predict_errors(pixels.take(np.array([i])), receiver(0.5), ML) for i in range(40)]
-    grouped = predict_errors(pixels, receiver(0.5), ML, most_groups=6)
+    alone = [predict_errors(pixels.take(np.array([i])), receiver(0.5)) for i in range(40)]
+    grouped = predict_errors(pixels, receiver(0.5), most_groups=6)
     assert grouped.square.mean() == pytest.approx(np.mean([e.square for e in alone]), rel=0.05)
 
 
@@ -152,7 +151,7 @@ def test_any_pixel_gets_moments_that_a_law_could_have(
     one = pixel([delay, delay + gap], [2, 1], 10**signal)
     sensor = receiver(0.0 if floor is None else 10**floor, tdc_bin=tdc_bin, pulses=pulses)
     empty, mean, square, outlier, outlier_square = np.ravel(
-        predict_errors(one, sensor, MaximumLikelihood(template=kind))
+        predict_errors(one, sensor, template=kind)
     )
     assert 0 <= empty <= 1
     assert -1e-9 <= outlier <= 1 + 1e-9

@@ -16,8 +16,8 @@ from spadpipe.config.design import Design
 from spadpipe.config.experiment import Experiment
 from spadpipe.config.workflow import WorkflowConfig
 from spadpipe.design.answer import DESIGN
-from spadpipe.pipeline.stage_table import STAGES
 from spadpipe.stages.schemas import SCHEMAS
+from spadpipe.stages.table import STAGES
 
 LISTED = Path(__file__).with_name("public_interface.txt")
 
@@ -65,7 +65,7 @@ def config_keys(model, path):
 def rules():
     files = [bundle_root() / "Snakefile", *(bundle_root() / "workflow/rules").glob("*.smk")]
     written = re.findall(r"^rule (\w+):", "".join(f.read_text() for f in files), re.MULTILINE)
-    return [f"rule {name}" for name in {*written, *STAGES}]
+    return [f"rule {name}" for name in written]
 
 
 def results():
@@ -87,3 +87,12 @@ def test_nothing_public_has_gone():
 
 def test_nothing_became_public_by_accident():
     assert sorted(interface() - set(LISTED.read_text().splitlines())) == []
+
+
+def test_every_exported_name_documents_its_parameters():
+    for package in (spadpipe, spadpipe.model):
+        for name in set(package.__all__) - {"SpadpipeError"}:
+            value = getattr(package, name)
+            documented = re.findall(r"^(\w+) : ", inspect.getdoc(value), re.MULTILINE)
+            assert documented == list(inspect.signature(value).parameters), name
+            assert inspect.isclass(value) or "Returns\n-------" in inspect.getdoc(value), name

@@ -8,9 +8,9 @@ import pytest
 import scipy.io
 from readers.capture_files import CUBE, cells, in_one_cell, read, save_mat73
 
+from spadpipe.capture.readers.capture import capture_shape
 from spadpipe.config.capture import Capture
 from spadpipe.errors import SpadpipeError
-from spadpipe.readers.capture import capture_shape
 
 
 def refused(path, message, **options):

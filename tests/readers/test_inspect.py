@@ -12,12 +12,12 @@ import xarray as xr
 from readers.capture_files import CUBE, EVENTS, NO_PHOTON, STACK, cells, in_one_cell, read
 from typer.testing import CliRunner
 
+from spadpipe.capture.inspect.guess import guess_missing
+from spadpipe.capture.inspect.proposal import propose
 from spadpipe.cli.inspect import inspect
 from spadpipe.config.capture import Capture
 from spadpipe.config.crop import Crop
 from spadpipe.config.loading import load_experiment
-from spadpipe.inspection.guess import guess_missing
-from spadpipe.inspection.proposal import propose
 from spadpipe.stages.crop import crop
 from spadpipe.stages.ingest import ingest
 

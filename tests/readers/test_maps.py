@@ -10,9 +10,9 @@ import xarray as xr
 from PIL import Image
 from readers.capture_files import photons_of, read, save_mat73
 
+from spadpipe.capture.readers.maps import read_map, read_pulse_table
 from spadpipe.config.maps import MapFile
 from spadpipe.errors import SpadpipeError
-from spadpipe.readers.maps import read_map, read_pulse_table
 
 GRID = np.array([[1.5, 2.25, np.nan], [-4.0, np.inf, 6.0]])
 LABELLED = xr.Dataset({"tau": (("y", "x"), GRID)}, coords={"y": [0, 1], "x": [0, 1, 2]})

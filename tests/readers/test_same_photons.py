@@ -29,9 +29,9 @@ from readers.capture_files import (
     save_mat73,
 )
 
+from spadpipe.capture.readers.capture import capture_shape, open_capture
 from spadpipe.config.capture import Capture, CaptureOptions
 from spadpipe.errors import SpadpipeError
-from spadpipe.readers.capture import capture_shape, open_capture
 from spadpipe.stages import ingest as stage
 from spadpipe.store.blocks import parking_blocks_in
 
@@ -228,7 +228,7 @@ def test_container_and_layout_do_not_matter(name, expected, tmp_path, monkeypatc
 )
 def test_axis_order_does_not_matter(order, array, depth, expected, tmp_path, monkeypatch):
     monkeypatch.setattr(stage, "BAND_BYTES", 4000)
-    monkeypatch.setattr("spadpipe.readers.containers.strided._MAPPED_BYTES", 300)
+    monkeypatch.setattr("spadpipe.capture.readers.containers.strided._MAPPED_BYTES", 300)
     np.save(tmp_path / "a.npy", array.transpose(order).copy())
     axes = [("y", "x", depth)[axis] for axis in order]
     capture = Capture(file=tmp_path / "a.npy", axes=axes, missing=[NO_PHOTON], bins=BINS)

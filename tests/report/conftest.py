@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import yaml
 
-from spadpipe.pipeline.plan import Plan
 from spadpipe.report.page import write_report
+from spadpipe.runner.plan import Plan
 from spadpipe.stages.chain import Results, run_stages, truth_of
 from spadpipe.stages.compare import summary
 from spadpipe.store.zarr_io import open_store, write_store

@@ -9,11 +9,11 @@ import pytest
 import yaml
 
 from spadpipe.config.loading import load_experiment
-from spadpipe.pipeline.plan import Plan
 from spadpipe.report.answer import answer, distance, verdicts
 from spadpipe.report.markup import number
 from spadpipe.report.page import write_report
 from spadpipe.report.provenance import config_text
+from spadpipe.runner.plan import Plan
 
 
 def text_of(page, identifier):
@@ -97,7 +97,7 @@ def test_names_and_warnings_stay_text(scene):
 def test_the_config_on_the_page_redoes_the_experiment(scene, capture, tmp_path):
     for run in (scene, capture):
         (file := tmp_path / "again.yaml").write_text(text_of(run.html, "config"), encoding="utf-8")
-        assert Plan(file, tmp_path).fingerprint("compare") in run.html
+        assert Plan(file, tmp_path).products["compare"].fingerprint in run.html
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spadpipe import SpadpipeError, analyse, bin_pixels, synthesize
-from spadpipe.config.measurement import Sweep
+from spadpipe.config.resolutions import Resolutions
 from spadpipe.config.scene import Scene
 from spadpipe.model import bias_by_integration
 
@@ -19,7 +19,7 @@ def test_any_n_on_any_grid_matches_subdividing_the_cells(height, width, data):
     n = data.draw(st.integers(1, width))
     tau = np.random.default_rng(height * width).uniform(5, 15, (height, width))
     tau[0, 0] = np.nan
-    binned = bin_pixels(truth_of(tau), Sweep(resolutions=[n]))
+    binned = bin_pixels(truth_of(tau), Resolutions(resolutions=[n]))
     rows = min(height, max(1, round(n * height / width)))
     fine = tau.repeat(rows, 0).repeat(n, 1).reshape(rows, height, n, width)
     pixels = [p[np.isfinite(p)] for p in fine.transpose(0, 2, 1, 3).reshape(rows * n, -1)]
@@ -33,7 +33,7 @@ def test_any_n_on_any_grid_matches_subdividing_the_cells(height, width, data):
 
 
 def test_the_last_bins_take_what_is_left():
-    binned = bin_pixels(truth_of(np.full((4, 7), 9.0)), Sweep(bin_sizes=[3]))
+    binned = bin_pixels(truth_of(np.full((4, 7), 9.0)), Resolutions(bin_sizes=[3]))
     assert binned.n.values.tolist() == [3]
     assert binned.area.values.tolist() == [9, 9, 3, 3, 3, 1]
 
@@ -41,7 +41,7 @@ def test_the_last_bins_take_what_is_left():
 def test_optical_blur_adds_to_sigma_x_and_loses_no_light():
     slope, n, blur = 8, 16, 0.02
     tau = 5 + slope * (np.arange(1024) + 0.5) / 1024
-    binned = bin_pixels(truth_of(tau, blur=blur), Sweep(resolutions=[n])).compute()
+    binned = bin_pixels(truth_of(tau, blur=blur), Resolutions(resolutions=[n])).compute()
     start = int(binned.delay_length[:8].sum())
     own = binned.isel(delay_entry=slice(start, start + int(binned.delay_length[8])))
     spread = np.cov(own.delay, aweights=own.delay_flux, ddof=0)
@@ -68,4 +68,4 @@ def test_light_is_pooled_and_not_delays(tmp_path):
 )
 def test_impossible_sweeps_are_named(sweep, cause):
     with pytest.raises(SpadpipeError, match=cause):
-        bin_pixels(truth_of(np.full(32, 9.0)), Sweep(**sweep))
+        bin_pixels(truth_of(np.full(32, 9.0)), Resolutions(**sweep))

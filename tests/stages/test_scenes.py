@@ -5,7 +5,7 @@ import pytest
 
 from spadpipe import SpadpipeError, analyse, load_experiment, synthesize
 from spadpipe.config.scene import PresetName
-from spadpipe.model.scenes import PRESETS
+from spadpipe.scene.depth_maps import PRESETS
 
 
 def truth(**scene):

@@ -1,33 +1,34 @@
 from spadpipe.errors import without_traceback
-from spadpipe.pipeline.launch import join_launcher
-from spadpipe.pipeline.run import Command, Run, conda_environment, load_config
-from spadpipe.pipeline.stage_table import STAGES
-
-# `spadpipe run` checks the experiments, holds the lock and prints the results itself.
-LAUNCHED = join_launcher()
-IS_MODULE = workflow.modifier.namespace is not None
-CONFIG_FILE = workflow.configfiles[-1] if workflow.configfiles else None
+from spadpipe.paper.catalogue import GROUPS
+from spadpipe.runner import launch
 
 with without_traceback():
-    RUN = Run(load_config(config, None if IS_MODULE else CONFIG_FILE))
-    if workflow.is_main_process and not LAUNCHED:
-        RUN.check()
-        RUN.begin(wait=not workflow.output_settings.dryrun)
+    RUN = launch.open_workflow(config)
 
-MOST_THREADS = 64
-CONDA = conda_environment(workflow.deployment_settings)
-
-# The results that `snakemake --report` shows.
-SHOWN = {
-    "comparison.csv": "table",
-    "figures/mse.png": "MSE against N",
-    "figures/depth.png": "depth maps",
-    "report.html": "report",
-}
+PAPER = RUN.out / "paper"
 
 
-def stage_output(name):
-    path = RUN.path(name)
-    if name in SHOWN:
-        return report(path, category="{experiment}", labels={"result": SHOWN[name]})
-    return directory(path) if name.endswith(".zarr") else path
+def most_cores(wildcards):
+    try:
+        return RUN.all_but_one(workflow.cores)
+    except WorkflowError:
+        # A dry run or a cluster needs no --cores. There --max-threads lowers this.
+        return 64
+
+
+def store(name):
+    return directory(RUN.path(name))
+
+
+def shown(name, label):
+    """An output that `snakemake --report` shows."""
+    return report(RUN.path(name), category="{experiment}", labels={"result": label})
+
+
+def figures(group):
+    return [PAPER / name for name in GROUPS[group].outputs]
+
+
+@without_traceback()
+def available_figures(wildcards):
+    return [path for group in RUN.results.paper.products for path in figures(group)]

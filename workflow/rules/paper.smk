@@ -1,56 +1,87 @@
-from spadpipe.paper.catalogue import GROUPS
-from spadpipe.pipeline.paper import Paper
-
-PAPER = Paper(RUN.out, RUN.config.paper_size)
+# The paper's figures, in the groups of spadpipe/paper/catalogue.py.
 
 
 rule paper:
     input:
-        lambda _: PAPER.outputs(),
+        available_figures,
     log:
-        PAPER.folder / "logs" / "paper.log",
+        PAPER / "logs" / "paper.log",
     localrule: True
-    conda:
-        CONDA
-    threads: 1
+    run:
+        print(RUN.results.paper.summary())
+
+
+rule paper_scenes:
+    input:
+        RUN.damage("scenes"),
+    output:
+        figures("scenes"),
+    log:
+        PAPER / "logs" / "scenes.log",
+    threads: most_cores
     resources:
-        mem_mb=100,
-        runtime=1,
+        mem_mb=4000,
+        runtime=30,
     params:
-        summary=lambda _: PAPER.summary(),
-    shell:
-        "printf '%s\\n' {params.summary:q} | tee {log:q}"
+        config=RUN.config("scenes"),
+        files=RUN.files("scenes"),
+        code=RUN.code("scenes"),
+    run:
+        RUN.draw("scenes", threads)
 
 
-# One rule for each group of spadpipe/paper/catalogue.py: paper_scenes, paper_floors,
-# paper_simulated and paper_bonn.
-for figures in GROUPS.values():
+rule paper_floors:
+    input:
+        RUN.damage("floors"),
+    output:
+        figures("floors"),
+    log:
+        PAPER / "logs" / "floors.log",
+    threads: most_cores
+    resources:
+        mem_mb=4000,
+        runtime=30,
+    params:
+        config=RUN.config("floors"),
+        files=RUN.files("floors"),
+        code=RUN.code("floors"),
+    run:
+        RUN.draw("floors", threads)
 
-    rule:
-        name:
-            f"paper_{figures.name}"
-        input:
-            PAPER.request_input(figures),
-        output:
-            [PAPER.folder / name for name in figures.outputs],
-        log:
-            PAPER.folder / "logs" / f"{figures.name}.log",
-        conda:
-            CONDA
-        # At the reduced size, imports and drawing take the time, so groups run side by side.
-        threads: MOST_THREADS if PAPER.size == "full" else 1
-        resources:
-            mem_mb=4000,
-            runtime=30,
-        params:
-            command=Command(
-                "paper",
-                "--job",
-                figures.name,
-                "--size",
-                PAPER.size,
-                "--out",
-                RUN.out.absolute(),
-            ),
-        shell:
-            "{params.command} --cores {threads} --log {log:q}"
+
+rule paper_simulated:
+    input:
+        RUN.damage("simulated"),
+    output:
+        figures("simulated"),
+    log:
+        PAPER / "logs" / "simulated.log",
+    threads: most_cores
+    resources:
+        mem_mb=4000,
+        runtime=30,
+    params:
+        config=RUN.config("simulated"),
+        files=RUN.files("simulated"),
+        code=RUN.code("simulated"),
+    run:
+        RUN.draw("simulated", threads)
+
+
+rule paper_bonn:
+    input:
+        RUN.damage("bonn"),
+    output:
+        figures("bonn"),
+    log:
+        PAPER / "logs" / "bonn.log",
+    threads: most_cores
+    resources:
+        mem_mb=4000,
+        runtime=30,
+    params:
+        config=RUN.config("bonn"),
+        files=RUN.files("bonn"),
+        code=RUN.code("bonn"),
+    run:
+        RUN.draw("bonn", threads)

@@ -1,0 +1,1 @@
+"""Measured photons: reading them, cropping them, and a first inspection."""

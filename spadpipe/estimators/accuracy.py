@@ -1,0 +1,44 @@
+"""The measured error of a whole depth map, from the sums over each pixel's trials."""
+
+import numpy as np
+
+from spadpipe.arrays import Floats
+from spadpipe.sensor.footprints import Footprints
+
+
+def measured_accuracy(footprints: Footprints, tallies: Floats, trials: int) -> dict[str, float]:
+    """Area-weighted means over all counted estimates, from the sums in `TALLIES`."""
+    counted, first, second, third, fourth, outliers, empties = tallies.T
+    area, tilt = footprints.area, footprints.tilt
+
+    def mean_and_error(constant: Floats, sums: Floats, squares: Floats) -> tuple[float, float]:
+        """Of constant + y, given Σy and Σy². Pixels are independent, so their variances add."""
+        mean = (area * (constant * counted + sums)).sum() / (area * counted).sum()
+        excess, skipped = constant - mean, 1 - counted / trials
+        scatter = squares - sums**2 / trials + skipped * excess * (excess * counted + 2 * sums)
+        variance = (area**2 * scatter.clip(0)).sum() * trials / np.float64(trials - 1)
+        return mean, np.sqrt(variance) / (area * counted).sum()
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mse, mse_se = mean_and_error(
+            footprints.bias,
+            2 * tilt * first + second,
+            4 * tilt**2 * second + 4 * tilt * third + fourth,
+        )
+        variance, variance_se = mean_and_error(np.zeros(len(area)), second, fourth)
+        weights = area * counted / (area * counted).sum()
+        bias = (weights * footprints.bias).sum()
+        # The products of distinct trials give E[e]² without the noise that squaring a mean adds.
+        pairs = np.where(counted > 1, (first**2 - second) / (counted * (counted - 1)), 0)
+        # Uneven light leaves a small cross term, which the two parts share in proportion.
+        closure = mse / (bias + variance) if bias + variance > 0 else 1.0
+        return {
+            "mse": mse,
+            "mse_se": mse_se if trials > 1 else np.nan,
+            "bias": bias * closure,
+            "variance": variance * closure,
+            "variance_se": variance_se if trials > 1 else np.nan,
+            "estimator_bias": (weights * pairs).sum(),
+            "outlier_rate": (area * outliers).sum() / (area * counted).sum(),
+            "empty_rate": (area * empties).sum() / (area.sum() * trials),
+        }

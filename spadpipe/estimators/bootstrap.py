@@ -1,0 +1,76 @@
+"""Measuring an estimator's error by repeating the exposure, and reducing as it goes."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from spadpipe.arrays import Floats, Integers
+from spadpipe.estimators.pixel_estimator import PixelEstimator
+from spadpipe.jit import kernel
+from spadpipe.sensor.exposures import exposures
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
+
+TALLIES = ("counted", "error", "error^2", "error^3", "error^4", "outliers", "empties")
+
+
+class Bootstrap(NamedTuple):
+    tallies: Floats
+    """For each pixel, the sums in `TALLIES` of the estimate's distance from the pixel's centre."""
+    estimates: Floats
+    """(pixel, trial) for the first few trials; NaN where the pixel was empty."""
+
+
+def bootstrap(
+    pixels: Pixels,
+    receiver: Receiver,
+    estimator: PixelEstimator,
+    *,
+    trials: int,
+    key: Sequence[int],
+    streams: Integers | None = None,
+    skip_empty: bool = False,
+    keep: int = 1,
+) -> Bootstrap:
+    """Run `trials` exposures of every pixel, keeping the estimates of the first `keep`."""
+    streams = np.arange(len(pixels)) if streams is None else streams
+    estimate = estimator.prepare(pixels, receiver)
+    limits = pixels.outlier_limits(receiver.pulse.width)
+    fallback = math.nan if skip_empty else receiver.middle
+    tallies, kept = np.zeros((len(pixels), len(TALLIES))), np.empty((len(pixels), keep))
+    for batch in exposures(pixels, receiver, trials=trials, key=key, streams=streams):
+        rows, estimates = batch.pixels, estimate(batch)
+        add_to_tallies(estimates, pixels.centre[rows], limits[rows], fallback, tallies[rows])
+        wanted = kept[rows, batch.trials]
+        wanted[:] = estimates[:, : wanted.shape[1]]
+    return Bootstrap(tallies, kept)
+
+
+@kernel
+def add_to_tallies(
+    estimates: Floats, centres: Floats, limits: Floats, fallback: float, tallies: Floats
+) -> None:
+    """Add each (pixel, trial) estimate to the pixel's row of `TALLIES`.
+
+    An empty pixel, NaN, is given `fallback`; if that is NaN too, it is left uncounted.
+    """
+    for row in range(len(estimates)):
+        counted, first, second, third, fourth, outliers, empties = tallies[row]
+        for trial in range(estimates.shape[1]):
+            error = estimates[row, trial] - centres[row]
+            if math.isnan(error):
+                empties += 1
+                if math.isnan(fallback):
+                    continue
+                error = fallback - centres[row]
+            square = error * error
+            counted += 1
+            first += error
+            second += square
+            third += square * error
+            fourth += square * square
+            outliers += abs(error) > limits[row]
+        for index, total in enumerate((counted, first, second, third, fourth, outliers, empties)):
+            tallies[row, index] = total

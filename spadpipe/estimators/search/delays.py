@@ -1,0 +1,142 @@
+"""Maximum-likelihood delays: a coarse pass over the window, then a climb from each candidate."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spadpipe.arrays import Floats, Integers
+from spadpipe.estimators.search.candidates import highest_peak
+from spadpipe.estimators.search.climbing import climb
+from spadpipe.estimators.search.coarse import band_matrix, multiply, scatter
+from spadpipe.estimators.search.workspace import Loaded, Workspace, allocate, load
+from spadpipe.jit import borrowing, kernel
+from spadpipe.sensor.templates import Templates
+
+# With this many stamps for each bin, a histogram of them is cheaper to search than they are.
+_DENSE = 0.5
+# With this share of its bins filled, a histogram is cheaper to multiply than to scatter.
+_FULL = 0.3
+
+
+@borrowing
+def _solve(
+    templates: Templates, loaded: Loaded, work: Workspace, photons: int, start: float
+) -> float:
+    if photons == 0:
+        return math.nan
+    if math.isnan(start):
+        best = highest_peak(
+            templates, loaded, work, photons, scatter(templates, loaded, work, photons)
+        )
+    else:
+        best = climb(templates, loaded, work, photons, (start - templates.start) / templates.step)[
+            0
+        ]
+    return min(templates.start + best * templates.step, templates.stop)
+
+
+@borrowing
+def _take_histogram(
+    templates: Templates, work: Workspace, counts: NDArray[np.float32], first: float, width: float
+) -> int:
+    origin, spacing = (first - templates.start) / templates.step, width / templates.step
+    filled = 0
+    for index in range(len(counts)):
+        work.positions[np.uint64(filled)] = origin + spacing * index
+        work.weights[np.uint64(filled)] = counts[np.uint64(index)]
+        filled += counts[np.uint64(index)] > 0
+    return filled
+
+
+@borrowing
+def _count_stamps(
+    templates: Templates, stamps: Floats, counts: NDArray[np.float32], first: float, width: float
+) -> bool:
+    """Histogram stamps that all lie on the lattice first + k·width; False if one does not."""
+    for index in range(len(counts)):
+        counts[index] = 0
+    # Against the pulse, since in a unit such as seconds all stamps are close to the point 0.
+    per_width, tolerance = 1 / width, 1e-5 * min(templates.step / width, 1.0)
+    for stamp in stamps:
+        place = (stamp - first) * per_width
+        index = int(place + 0.5)
+        if not (abs(place - index) < tolerance and 0 <= index < len(counts)):
+            return False
+        counts[np.uint64(index)] += 1
+    return True
+
+
+@kernel
+def search_stamps(
+    templates: Templates,
+    first_pixel: int,
+    times: Floats,
+    counts: Integers,
+    starts: Floats,
+    lattice: tuple[float, float],
+) -> Floats:
+    """The ML delay of each (pixel, trial) in `counts`, or NaN where it has no stamp.
+
+    A pixel's search is global where its entry in `starts` is NaN, and else climbs from there.
+    `lattice` is the (first, spacing) on which the stamps may lie, to search dense ones as a
+    histogram.
+    """
+    delays = np.empty(counts.shape)
+    most = 0
+    for count in counts.ravel():
+        most = max(most, int(count))
+    work = allocate(templates, most)
+    bins = (templates.stop - lattice[0]) / lattice[1] + 2
+    # Beyond 2²⁴ a float32 no longer counts by ones.
+    histogram = np.empty(int(bins) if most > _DENSE * bins and most < 2**24 else 0, np.float32)
+    begin, per_step = 0, 1 / templates.step
+    for row in range(len(counts)):
+        loaded = load(templates, first_pixel + row, work, 0.0)
+        for trial in range(counts.shape[1]):
+            photons = counts[row, trial]
+            dense = len(histogram) > 0 and photons > _DENSE * bins
+            if dense and _count_stamps(
+                templates, times[begin : begin + photons], histogram, *lattice
+            ):
+                photons = _take_histogram(templates, work, histogram, *lattice)
+            else:
+                for photon in range(photons):
+                    stamp = times[np.uint64(begin + photon)]
+                    work.positions[np.uint64(photon)] = (stamp - templates.start) * per_step
+                    work.weights[np.uint64(photon)] = 1
+            delays[row, trial] = _solve(templates, loaded, work, photons, starts[first_pixel + row])
+            begin += counts[row, trial]
+    return delays
+
+
+@kernel
+def search_histograms(templates: Templates, histograms: NDArray[np.float32]) -> Floats:
+    """The global ML delay of each row, whose bin k holds the stamps of time k.
+
+    It is NaN for an empty row, and infinite for one with a count that is negative or not finite.
+    There is one template, over a uniform background.
+    """
+    delays, bins = np.empty(len(histograms)), histograms.shape[1]
+    work = allocate(templates, bins)
+    loaded, full = load(templates, 0, work, 0.0), load(templates, 0, work, 1 / templates.step)
+    positions = (np.arange(bins) - templates.start) / templates.step
+    first_bins, band = band_matrix(templates, loaded, work, positions)
+    for row in range(len(histograms)):
+        counts, filled, sound = histograms[row], 0, 0
+        for index in range(bins):
+            count = counts[np.uint64(index)]
+            filled, sound = filled + (count > 0), sound + ((count >= 0) & (count < np.inf))
+        if sound < bins:
+            delays[row] = math.inf
+        elif filled < _FULL * bins or len(band) == 0:
+            photons = _take_histogram(templates, work, counts, 0.0, 1.0)
+            delays[row] = _solve(templates, loaded, work, photons, math.nan)
+        else:
+            for index in range(bins):
+                at = np.uint64(index)
+                work.positions[at], work.weights[at] = positions[at], counts[at]
+            blocks = multiply(loaded, work, counts, first_bins, band)
+            best = highest_peak(templates, full, work, bins, (blocks, math.inf))
+            delays[row] = min(templates.start + best * templates.step, templates.stop)
+    return delays

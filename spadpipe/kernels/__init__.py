@@ -1,1 +1,0 @@
-"""Compiled per-photon loops."""

@@ -1,1 +1,0 @@
-"""Running stages over folders: what is current, locks, clusters and Snakemake."""

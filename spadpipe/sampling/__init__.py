@@ -1,0 +1,1 @@
+"""Drawing exposures, simulated or resampled, from keyed random streams."""

@@ -1,0 +1,121 @@
+"""A detector that stamps only the first photon of each laser pulse, which causes pile-up.
+
+With μ mean arrivals a pulse in some bin, and M before it, the detector is still armed with the
+chance A = exp(−M), and fires in that bin with the chance A·(1 − exp(−μ)).
+"""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from spadpipe.arrays import Floats, Integers
+from spadpipe.config.base import Count
+from spadpipe.jit import borrowing, kernel
+from spadpipe.runs import Runs
+from spadpipe.sampling.counts import binomial_counts
+from spadpipe.sampling.generator import State, States, next_bits
+from spadpipe.sampling.simulated import ArrivalLaws, draw_arrivals
+from spadpipe.sensor.detector import AssumedLight
+from spadpipe.sensor.detectors.tdc import Tdc
+
+
+class FirstPhoton(Tdc):
+    """First-photon detection, with or without a TDC."""
+
+    label: ClassVar[str] = "first photon"
+
+    first_photon_pulses: Annotated[Count, Field(le=10**15)] | None = None
+    """Laser pulses in an exposure, if a pixel records only each pulse's first photon."""
+
+    @property
+    def pulses(self) -> int:
+        assert self.first_photon_pulses
+        return self.first_photon_pulses
+
+    def detect(
+        self,
+        arrivals: ArrivalLaws,
+        first_pixel: int,
+        states: States,
+        times: Floats,
+        counts: Integers,
+    ) -> int:
+        return _draw_first_photons(arrivals, self.pulses, first_pixel, states, times, counts)
+
+    def likelihood_term(self, light: AssumedLight) -> Floats:
+        """log A + log((1 − exp(−μ)) / μ), less the background's part of A, which τ does not
+        change."""
+        fires = special.exprel(-light.rate * self.bin_width / self.pulses)
+        return np.log(fires) - light.signal / self.pulses * light.share_before(self.bin_width / 2)
+
+    @property
+    def most_stamps(self) -> float:
+        return float(self.pulses)
+
+    def armed(self, earlier: Floats) -> Floats:
+        return np.exp(-earlier / self.pulses)
+
+    def mean_stamps(self, photons: Floats, armed: Floats) -> Floats:
+        return armed * photons * special.exprel(-photons / self.pulses)
+
+    def stamp_counts(self, mean: Floats) -> Runs:
+        pulses = np.full(len(mean), float(self.pulses))
+        return binomial_counts(pulses, np.minimum(mean / pulses, 1))
+
+    def information(self, photons: Floats, slope: Floats, armed: Floats) -> Floats:
+        """n·A·(∂μ/∂τ)² / (exp(μ) − 1), for n pulses."""
+        crowding = special.exprel(np.minimum(photons / self.pulses, 700))
+        return armed * slope**2 / (photons * crowding)
+
+
+@borrowing
+def _keep_first_photons(
+    times: Floats, begin: int, end: int, pulses: int, state: State, table: Integers
+) -> tuple[int, State]:
+    """Deal the arrivals among the laser pulses and keep each pulse's earliest.
+
+    `table` is a hash table of (pulse, where its stamp is), since pulses may far outnumber photons.
+    """
+    size = 2
+    while size < 2 * min(end - begin, pulses):
+        size *= 2
+    for slot in range(size):
+        table[2 * slot] = -1
+    kept = begin
+    for arrival in range(begin, end):
+        bits, state = next_bits(state)
+        pulse = np.int64(bits % np.uint64(pulses))
+        slot = int(pulse & (size - 1))
+        while table[2 * slot] != -1 and table[2 * slot] != pulse:
+            slot = (slot + 1) & (size - 1)
+        if table[2 * slot] == -1:
+            table[2 * slot], table[2 * slot + 1] = pulse, kept
+            times[kept] = times[arrival]
+            kept += 1
+        else:
+            times[table[2 * slot + 1]] = min(times[table[2 * slot + 1]], times[arrival])
+    return kept, state
+
+
+@kernel
+def _draw_first_photons(
+    laws: ArrivalLaws,
+    pulses: int,
+    first_pixel: int,
+    states: States,
+    times: Floats,
+    counts: Integers,
+) -> int:
+    table = np.empty(8 * min(len(times), pulses) + 4, np.int64)
+    end = 0
+    for row in range(len(counts)):
+        state = (states[row, 0], states[row, 1], states[row, 2], states[row, 3])
+        for trial in range(counts.shape[1]):
+            begin = end
+            end, state = draw_arrivals(laws, first_pixel + row, state, times, begin)
+            end, state = _keep_first_photons(times, begin, end, pulses, state, table)
+            counts[row, trial] = end - begin
+        states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+    return end

@@ -1,0 +1,134 @@
+"""The effective pulse of a pixel: the laser pulse, smeared over the delays that the pixel sees.
+
+Each is returned as a run of (lag after the pixel's centre, density), `receiver.step` apart.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from spadpipe.arrays import Floats, Integers
+from spadpipe.jit import kernel
+from spadpipe.runs import Runs, consecutive
+from spadpipe.scene.pulses import GAUSSIAN_REACH, gaussian_density
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
+
+SPARE_NODES = 3
+"""Cubic interpolation touches one node before a position and two after it."""
+
+
+@kernel
+def _mix_shifted(
+    offsets: Integers, positions: Floats, weights: Floats, shape: Floats, table_offsets: Integers
+) -> Floats:
+    """For each run, Σ weight·shape(index − position), with positions in table steps from 1 up.
+
+    Each weight is first shared among four nodes by cubic interpolation, which keeps the moments
+    up to the third; so the cost is one copy of `shape` for a node, not for an entry.
+    """
+    tables = np.zeros(table_offsets[-1])
+    for pixel in range(len(offsets) - 1):
+        table = tables[table_offsets[pixel] : table_offsets[pixel + 1]]
+        nodes = np.zeros(len(table) - len(shape) + 1)
+        for entry in range(offsets[pixel], offsets[pixel + 1]):
+            node = int(positions[entry])
+            f, weight = positions[entry] - node, weights[entry]
+            nodes[node - 1] -= weight * f * (f - 1) * (f - 2) / 6
+            nodes[node] += weight * (f + 1) * (f - 1) * (f - 2) / 2
+            nodes[node + 1] -= weight * (f + 1) * f * (f - 2) / 2
+            nodes[node + 2] += weight * (f + 1) * f * (f - 1) / 6
+        for node in range(len(nodes)):
+            weight = nodes[node]
+            if weight != 0:
+                target = table[node:]
+                for index in range(len(shape)):
+                    target[index] += weight * shape[index]
+    return tables
+
+
+def _lag_grid(first: Integers, lengths: Integers, step: float) -> tuple[Integers, Floats]:
+    offsets, indices = consecutive(first, lengths)
+    return offsets, step * indices
+
+
+def effective_pulses(
+    pixels: Pixels, receiver: Receiver, shape: Callable[[Floats], Floats] | None = None
+) -> Runs:
+    """The exact effective pulse, sn(u) = Σ weight·shape(u − (delay − centre)) / Σ weight.
+
+    Parameters
+    ----------
+    pixels : Pixels
+        The light of each pixel.
+    receiver : Receiver
+        The pulse, window, background and detector that they share.
+    shape : callable, optional
+        The pulse to smear. Default: the receiver's `stamp_density`. Any shape gets the same lags.
+
+    Returns
+    -------
+    Runs
+        For each pixel, the lags after its centre and the density at each.
+
+    Examples
+    --------
+    >>> from spadpipe import GaussianPulse
+    >>> receiver = Receiver(pulse=GaussianPulse(0.5), window=(0, 10))
+    >>> round(float(effective_pulses(Pixels.flat(5, signal=1), receiver).weights.max()), 3)
+    0.798
+    """
+    step, delays, margin = receiver.step, pixels.delays, receiver.detector.bin_width / 2
+    start, stop = receiver.pulse.support
+    indices = np.arange(math.floor((start - margin) / step), math.ceil((stop + margin) / step) + 1)
+    positions = (delays.times - delays.per_entry(pixels.centre)) / step
+    first_node = np.floor(positions[delays.offsets[:-1]]) - 1
+    positions -= delays.per_entry(first_node)
+    nodes = positions[delays.offsets[1:] - 1].astype(np.int64) + SPARE_NODES
+    offsets, lags = _lag_grid(
+        first_node.astype(np.int64) + indices[0], nodes + len(indices) - 1, step
+    )
+    shares = delays.weights / delays.per_entry(delays.sum(delays.weights))
+    copy = (shape or receiver.stamp_density)(step * indices.astype(float))
+    return Runs(
+        offsets, lags, _mix_shifted(delays.offsets, positions, shares, copy, offsets).clip(0)
+    )
+
+
+def gaussian_pulses(pixels: Pixels, receiver: Receiver, shift: float = 0.0) -> Runs:
+    """Theorem 3: a Gaussian with the effective pulse's variance, `shift` later.
+
+    On a plane that variance is σt² + c²σx²; a TDC adds its bin² / 12.
+
+    Parameters
+    ----------
+    pixels : Pixels
+        The light of each pixel.
+    receiver : Receiver
+        The pulse, window, background and detector that they share.
+    shift : float, optional
+        How much later the Gaussian lies, in time units.
+
+    Returns
+    -------
+    Runs
+        For each pixel, the lags after its centre and the density at each.
+
+    Examples
+    --------
+    >>> from spadpipe import GaussianPulse
+    >>> receiver = Receiver(pulse=GaussianPulse(0.5), window=(0, 10))
+    >>> round(float(gaussian_pulses(Pixels.flat(5, signal=1), receiver).weights.max()), 3)
+    0.798
+    """
+    tdc_bin = receiver.detector.bin_width
+    sigma = pixels.effective_width(math.hypot(receiver.pulse.width, tdc_bin / math.sqrt(12)))
+    reach = np.ceil((GAUSSIAN_REACH * sigma + tdc_bin / 2) / receiver.step).astype(np.int64)
+    offsets, lags = _lag_grid(-reach, 2 * reach + 1, receiver.step)
+    return Runs(offsets, lags, gaussian_density(lags - shift, np.repeat(sigma, 2 * reach + 1)))
+
+
+def share_before(pulses: Runs, step: float) -> Floats:
+    """The integral of each tabulated pulse up to each of its lags."""
+    return step * (pulses.running_sum() - pulses.weights / 2)

@@ -1,0 +1,82 @@
+"""Drawing the stamps of a batch of pixels, a few exposures at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from spadpipe.arrays import Floats, Integers
+from spadpipe.runs import Runs
+from spadpipe.sampling.counts import poisson_counts
+from spadpipe.sampling.generator import Laws, alias_tables, seed_streams
+from spadpipe.sampling.resampled import resample_exposures
+from spadpipe.sampling.simulated import ArrivalLaws
+from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
+
+_STAMPS_PER_BATCH = 2**18
+
+
+class Exposures(NamedTuple):
+    """The stamps of consecutive pixels in consecutive trials, in the order of `counts`."""
+
+    pixels: slice
+    trials: slice
+    times: Floats
+    counts: Integers
+    """Shaped (pixel, trial)."""
+
+
+def exposures(
+    pixels: Pixels, receiver: Receiver, *, trials: int, key: Sequence[int], streams: Integers
+) -> Iterator[Exposures]:
+    """Batches that cover every pixel and trial; each one's `times` are overwritten by the next.
+
+    A pixel's stamps depend on `key` and on its own entry in `streams`, and on nothing else.
+    """
+    draw, most = _resampler(pixels) if pixels.pool else _simulator(pixels, receiver)
+    words = np.random.SeedSequence(key).generate_state(3, np.uint64)
+    states = seed_streams(words.astype(np.uint64), streams)
+    trial_step = min(trials, max(1, _STAMPS_PER_BATCH // most))
+    pixel_step = max(1, _STAMPS_PER_BATCH // (most * trial_step))
+    times = np.empty(min(pixel_step, len(pixels)) * trial_step * most)
+    for pixel in range(0, len(pixels), pixel_step):
+        rows = slice(pixel, min(pixel + pixel_step, len(pixels)))
+        for trial in range(0, trials, trial_step):
+            columns = slice(trial, min(trial + trial_step, trials))
+            counts = np.empty((rows.stop - pixel, columns.stop - trial), dtype=np.int64)
+            drawn = draw(pixel, states[rows], times, counts)
+            yield Exposures(rows, columns, times[:drawn], counts)
+
+
+def _resampler(pixels: Pixels) -> tuple[Callable[..., int], int]:
+    assert pixels.pool is not None
+    counts = pixels.pool.counts()
+    laws = (alias_tables(*counts), alias_tables(*pixels.pool.photons))
+    return partial(resample_exposures, laws), int(counts.times.max()) + 1
+
+
+def _simulator(pixels: Pixels, receiver: Receiver) -> tuple[Callable[..., int], int]:
+    lags, heights = receiver.pulse.table()
+    pulse_cell = lags[1] - lags[0]
+    edges, background_photons = receiver.floor_cells()
+    signal_counts = poisson_counts(pixels.signal)
+    background_counts = poisson_counts(pixels.floor_scale * background_photons.sum())
+    arrivals = ArrivalLaws(
+        signal_counts=alias_tables(*signal_counts),
+        origins=alias_tables(*pixels.delays),
+        pulse=_single_law(lags - pulse_cell / 2, heights),
+        pulse_cell=pulse_cell,
+        background_counts=alias_tables(*background_counts),
+        background=_single_law(edges[:-1], background_photons),
+        background_cell=edges[1] - edges[0],
+        start=float(receiver.window[0]),
+        stop=float(receiver.window[1]),
+    )
+    most = int(signal_counts.times.max() + background_counts.times.max()) + 1
+    return partial(receiver.detector.expose, arrivals), most
+
+
+def _single_law(values: Floats, weights: Floats) -> Laws:
+    return alias_tables(*Runs.from_lengths([len(values)], values, weights))

@@ -1,0 +1,140 @@
+"""Cutting binned.zarr into tiles, and turning a tile into pixels with their light."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.delayed import Delayed
+
+from spadpipe.arrays import Floats
+from spadpipe.config.measurement import Resampling
+from spadpipe.errors import SpadpipeError
+from spadpipe.runs import Runs, offsets_from_lengths
+from spadpipe.scene.background import Background
+from spadpipe.scene.pulses import GaussianPulse, MeasuredPulse
+from spadpipe.sensor.pixel_grid import PixelGrid
+from spadpipe.sensor.pixels import Pixels, Pool
+from spadpipe.sensor.receiver import Receiver
+
+_LENGTH_OF = {"delay_entry": "delay_length", "entry": "run_length"}
+
+TileArrays = Mapping[str, Any]
+
+
+class Tile(NamedTuple):
+    """Consecutive pixels of one resolution."""
+
+    first: int
+    size: int
+    arrays: dict[str, Delayed]
+
+
+def pixel_grids(binned: xr.Dataset) -> list[PixelGrid]:
+    """The grid of each resolution."""
+    return [
+        PixelGrid.over(binned.attrs["cells"], n, size)
+        for n, size in zip(binned["n"].values.tolist(), binned["bin_size"].values, strict=True)
+    ]
+
+
+def tiles(binned: xr.Dataset, tile_sizes: Sequence[int]) -> list[list[Tile]]:
+    """Each resolution's pixels, cut into tiles of its size. Only the cuts' places are computed."""
+    sizes = [
+        np.diff(np.append(np.arange(0, count, size), count))
+        for count, size in zip(binned["pixels"].values, tile_sizes, strict=True)
+    ]
+    chunks = {"pixel": np.concatenate(sizes)}
+    for dim, length in _LENGTH_OF.items():
+        if length in binned:
+            by_tile = da.asarray(binned[length].data).rechunk((tuple(chunks["pixel"]),))
+            chunks[dim] = by_tile.map_blocks(np.sum, keepdims=True, chunks=(1,)).compute()
+    parts = {
+        str(name): da.asarray(variable.data).rechunk((tuple(chunks[dim]),)).to_delayed()
+        for name, variable in binned.data_vars.items()
+        if (dim := str(variable.dims[0])) in chunks
+    }
+    in_turn = (
+        dict(zip(parts, arrays, strict=True)) for arrays in zip(*parts.values(), strict=True)
+    )
+    return [
+        [
+            Tile(int(first), int(size), next(in_turn))
+            for first, size in zip(offsets_from_lengths(own), own, strict=False)
+        ]
+        for own in sizes
+    ]
+
+
+def receiver_of(binned: xr.Dataset) -> Receiver:
+    """What the pixels share. A capture's measured pulse already holds its sensor's effects."""
+    attrs = binned.attrs
+    return Receiver(
+        pulse=GaussianPulse(attrs["sigma_t"])
+        if attrs.get("gaussian_pulse")
+        else MeasuredPulse(binned["lag"].values, binned["pulse"].values),
+        window=(attrs["window"][0], attrs["window"][1]),
+        floor=Background(**attrs.get("floors", {"uniform": 1.0})),
+        sensor=attrs.get("sensor", {}),
+    )
+
+
+class TrialLight(NamedTuple):
+    """How pooled light becomes the light of one trial."""
+
+    valid_cells: int
+    resampling: Resampling
+    frames: int | None
+
+    @classmethod
+    def of(cls, binned: xr.Dataset, resampling: Resampling) -> "TrialLight":
+        frames = binned.attrs.get("frames")
+        if resampling.draw == "frames":
+            _check_frames(frames, binned.attrs.get("greatest_flux", 0))
+        return cls(binned.attrs["valid_cells"], resampling, frames)
+
+    def pixels(self, arrays: TileArrays) -> Pixels:
+        """The model's view of a tile."""
+        delays = Runs.from_lengths(arrays["delay_length"], arrays["delay"], arrays["delay_flux"])
+        area, flux = arrays["area"], arrays["flux"]
+        if "time" not in arrays:
+            return Pixels(delays=delays, signal=flux, floor_scale=area / self.valid_cells)
+        photons = Runs.from_lengths(arrays["run_length"], arrays["time"], arrays["count"])
+        # Rounding in the areas must not turn 12 draws into 11.999…
+        draws = np.round(self.resampling.samples_per_pixel * area, 9)
+        pool = Pool(photons, np.maximum(draws, 1), self._chance(area, flux))
+        share = pool.draws * pool.chance / flux
+        return Pixels(
+            delays=delays,
+            signal=share * arrays["signal"],
+            floor_scale=share * arrays["floor"],
+            pool=pool,
+        )
+
+    def _chance(self, area: Floats, flux: Floats) -> Floats:
+        if self.resampling.draw == "photons":
+            return np.ones(len(area))
+        return np.minimum(flux / area / (self.frames or 1), 1)
+
+    def alpha0(self, binned: xr.Dataset) -> float:
+        """Signal photons in one trial over the whole sensor."""
+        if binned.attrs["source"] == "scene":
+            return float(binned.attrs["alpha0"])
+        per_draw = self.valid_cells
+        if self.resampling.draw == "frames":
+            per_draw = binned.attrs["alpha0"] / self.frames
+        return float(self.resampling.samples_per_pixel * per_draw)
+
+
+def _check_frames(frames: int | None, greatest_flux: float) -> None:
+    if frames is None:
+        raise SpadpipeError(
+            "bootstrap.draw: `frames` needs a capture with a known number of frames. Give "
+            "`capture.frames`, or draw `photons`."
+        )
+    if greatest_flux > frames * (1 + 1e-9):
+        raise SpadpipeError(
+            f"bootstrap.draw: a pixel kept {greatest_flux:,.0f} photons from {frames:,} frames, "
+            "more than one a frame. Correct `capture.frames`, or draw `photons`."
+        )

@@ -1,0 +1,1 @@
+"""The error that a depth map should have, worked out without drawing a photon."""
