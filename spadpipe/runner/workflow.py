@@ -32,6 +32,12 @@ _MISQUOTED = re.compile(r"""[,'"\\]""")
 _IMPORTING = threading.Lock()
 
 
+class _JobError(WorkflowError):
+    """A failure that is no bug. Snakemake prints the frames of any error that has them."""
+
+    __traceback__ = property(lambda _: None, lambda *_: None)  # type: ignore[assignment]
+
+
 class Workflow:
     """A results folder as Snakemake sees it. A job's name is a stage, or a group of figures."""
 
@@ -161,7 +167,7 @@ class Workflow:
             for each in (product, *product.inputs):
                 self.records.distrust(self.spelled(each))
             if message := explain(error):
-                raise WorkflowError(ERROR_PREFIX + message) from None
+                raise _JobError(ERROR_PREFIX + message) from None
             raise
 
     def make_stand_ins(self) -> None:

@@ -41,9 +41,9 @@ def write_store(
     if dataset.nbytes < in_memory_below:
         files: dict[str, Any] = {}
         dataset.compute().to_zarr(MemoryStore(files), mode="w-", **options)
-        for name, content in files.items():
-            (path / name).parent.mkdir(parents=True, exist_ok=True)
-            (path / name).write_bytes(content.to_bytes())
+        for key, content in files.items():
+            (path / key).parent.mkdir(parents=True, exist_ok=True)
+            (path / key).write_bytes(content.to_bytes())
         return
     for name, variable in dataset.data_vars.items():
         if variable.chunks is not None:

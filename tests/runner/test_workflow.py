@@ -166,3 +166,9 @@ def test_a_name_that_a_shell_would_expand_is_safe_in_a_job_with_its_own_process(
     code, output = finish(project.snakemake("--workflow-profile", "none"), project.root)
     assert code == 0, output
     assert project.plan().outdated() == [] and not (project.root / "expanded").exists()
+
+
+def test_plain_snakemake_shows_a_mistake_without_a_traceback(plain_project):
+    plain_project.edit(crop={"gate": [1000, 1001]})
+    code, output = finish(plain_project.snakemake(), plain_project.root)
+    assert code == 1 and "holds no photons" in output and '  File "' not in output
