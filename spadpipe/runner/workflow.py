@@ -35,7 +35,7 @@ _IMPORTING = threading.Lock()
 class _JobError(WorkflowError):
     """A failure that is no bug. Snakemake prints the frames of any error that has them."""
 
-    __traceback__ = property(lambda _: None, lambda *_: None)  # type: ignore[assignment]
+    __traceback__ = property(lambda _: None, lambda *_: None)
 
 
 class Workflow:
