@@ -36,7 +36,8 @@ An experiment writes to `OUT/<its file's stem>/`:
 |---|---|
 | `report.html` | The answer, warnings, figures, table and provenance, in one offline page |
 | `summary.json` | `best_n` (`measured`, `paper`, `crb`, `predicted`), `at_best_n` (that row of \
-the table), `n_closed_form`, `optimum_beyond_sensor`, `simulated`, `estimator` and `warnings` |
+the table), `n_closed_form`, `optimum_beyond_sensor`, `simulated`, `estimator`, `draw`, `share` \
+and `warnings` |
 | `comparison.csv` | `comparison.zarr` as a table, with a `simulated` column |
 | `figures/` | Every figure as PNG and PDF |
 | `*.zarr` | The stores below |
@@ -60,6 +61,7 @@ one pixel after another, whose lengths are in a variable of their own.
 | `window`, `seconds_per_unit` | The times that count, and the length of a time unit if known |
 | `sigma_t`, `alpha0` | From `truth.zarr` on: the pulse's width, and the sum of `flux` |
 | `truth_noise` | Captures: the mean variance of the pseudo ground truth |
+| `draw`, `share` | Captures: the kind of trial, and the share of the photons in a real exposure |
 | `photons_per_trial` | From `theory.zarr` on: the α0 of the formulas |
 | `best_n`, `n_closed_form` | In `comparison.zarr`: the best swept N, and the paper's optimum |
 | `warnings` | Those of this stage and of all before it |

@@ -1,6 +1,6 @@
 # Three steps at 0, 6 and 12 cm, seen by a real 32 x 32 SPAD array. `spadpipe fetch` gets the file.
 # Data: Callenberg et al., Scientific Reports 2021; MIT licence, University of Bonn.
-# For a capture of your own, `spadpipe inspect FILE` proposes a file like this one.
+# This is the paper's protocol, which removes the background; bonn_exposures.yaml keeps it.
 capture:
   file: bonn/steps_0-6-12.mat   # looked for beside this file, then in $SPADPIPE_DATA (data/)
   variable: SPAD_5mm

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from spadpipe.cli.calibrate import calibrate
 from spadpipe.cli.design import design
 from spadpipe.cli.fetch import fetch
 from spadpipe.cli.index import index
@@ -24,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (run, init, inspect, design, fetch, paper, index):
+for command in (run, init, inspect, calibrate, design, fetch, paper, index):
     app.command()(command)
 for name, stage in STAGES.items():
     app.command(name, help=f"One stage: {stage.summary}")(stage_command(name))

@@ -1,8 +1,8 @@
 """The keys that scenes and captures share, grouped by the stage that reads them."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from spadpipe.config.base import Count, Section, Share, Whole, keys_of
 from spadpipe.estimators.pixel import pixel_estimators
@@ -31,9 +31,19 @@ class Resampling(Section):
     """How a capture is resampled."""
 
     samples_per_pixel: Count = 3
-    """K: draws for each sensor pixel in a trial."""
-    draw: Literal["photons", "frames"] = "photons"
-    """Draw K photons, or K frames of which some are empty."""
+    """K: the draws, or the mean signal photons, of each sensor pixel in a trial."""
+    draw: Literal["photons", "frames", "exposure"] = "photons"
+    """`photons` and `frames` are the paper's protocol: K of the photons around each pixel's known
+    pulse, or K frames of which some are empty. `exposure` keeps each photon of the gate by chance,
+    background and echoes included, as a shorter exposure would."""
+    share: Annotated[Share, Field(gt=0)] | None = None
+    """That chance. Default: so that a sensor pixel gets K signal photons on average."""
+
+    @model_validator(mode="after")
+    def _share_needs_exposure(self) -> Self:
+        if self.share and self.draw != "exposure":
+            raise ValueError("`share` applies to `draw: exposure` only; set that, or remove it")
+        return self
 
 
 class Probe(Section):

@@ -126,6 +126,15 @@ class Fog(Section):
     """Scale of the distribution, in time units."""
 
 
+class Echo(Section):
+    """A further return in each cell, such as a second surface or glare. It is not the truth."""
+
+    delay: MapFile
+    """A map of its delays in time units, shaped like the scene. NaN where there is none."""
+    strength: MapFile
+    """A map of its photons, for each signal photon of the same cell."""
+
+
 class Scene(Surface):
     """A scene from which every trial draws fresh photons."""
 
@@ -133,6 +142,10 @@ class Scene(Surface):
     """α0: signal photons over the whole scene."""
     background: NonNegative = 0.0
     """λb: ambient photons per time unit over the whole scene."""
+    background_map: MapFile | None = None
+    """How `background`, `pileup` and `fog` are spread, on any scale. Default: evenly."""
+    echoes: Annotated[tuple[Echo, ...], Field(max_length=16)] = ()
+    """Further returns. Their photons come on top of `flux`."""
     dark_counts: NonNegative = 0.0
     """Dark counts per time unit over the whole sensor."""
     pileup: PileUp | None = None

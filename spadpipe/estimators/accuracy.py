@@ -30,15 +30,34 @@ def measured_accuracy(footprints: Footprints, tallies: Floats, trials: int) -> d
         bias = (weights * footprints.bias).sum()
         # The products of distinct trials give E[e]² without the noise that squaring a mean adds.
         pairs = np.where(counted > 1, (first**2 - second) / (counted * (counted - 1)), 0)
-        # Uneven light leaves a small cross term, which the two parts share in proportion.
-        closure = mse / (bias + variance) if bias + variance > 0 else 1.0
         return {
             "mse": mse,
             "mse_se": mse_se if trials > 1 else np.nan,
-            "bias": bias * closure,
-            "variance": variance * closure,
+            "bias": bias,
+            "variance": variance,
+            "cross_term": (area * 2 * tilt * first).sum() / (area * counted).sum(),
             "variance_se": variance_se if trials > 1 else np.nan,
             "estimator_bias": (weights * pairs).sum(),
             "outlier_rate": (area * outliers).sum() / (area * counted).sum(),
             "empty_rate": (area * empties).sum() / (area.sum() * trials),
         }
+
+
+def capture_variance(
+    footprints: Footprints, tallies: Floats, *, trials: int, trial_variance: float, chance: float
+) -> float:
+    """How far `mse` would vary between captures of one scene, with unlimited trials of each.
+
+    Trials that keep each photon by a `chance` c leave at most c / (1 − c) of one trial's variance
+    to the capture (Efron and Stein's inequality). As c nears 1 the trials grow alike, and the
+    scatter between the pixels is the better bound.
+    """
+    counted, first, second = tallies.T[:3]
+    shares = footprints.area * counted / (footprints.area @ counted)
+    errors = (2 * footprints.tilt * first + second) / np.maximum(counted, 1)
+    pixels = int(np.count_nonzero(counted))
+    deviations = errors - (shares @ errors if pixels > 1 else 0)
+    between_pixels = float(shares**2 @ deviations**2) * pixels / max(pixels - 1, 1)
+    if chance >= 1 or trials == 1:
+        return between_pixels
+    return min(between_pixels, trial_variance * chance / (1 - chance))

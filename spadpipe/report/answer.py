@@ -8,6 +8,7 @@ import xarray as xr
 
 from spadpipe.report.curves import THEORIES
 from spadpipe.report.markup import number, rms_error
+from spadpipe.report.protocol import trial_kind
 
 _IN_A_SENTENCE = {
     "mse_paper": "the paper's formula",
@@ -35,16 +36,17 @@ def verdicts(comparison: xr.Dataset) -> list[Verdict]:
     best, mse = comparison.attrs["best_n"]["measured"], comparison["mse"]
     if best is None or not mse.sel(n=best) > 0:
         return []
-    found = []
+    found, true = [], comparison.get("mse_noise_corrected", mse)
     for column, label, *_ in THEORIES:
         if column not in comparison or not 0 < comparison[column].sel(n=best) < math.inf:
             continue
         ratio = comparison[column] / mse
         ratio = ratio.where(np.isfinite(ratio) & (ratio > 0))
-        worst, advice = np.maximum(ratio, 1 / ratio), int(comparison[column].idxmin("n"))
+        worst = np.maximum(ratio, 1 / ratio)
+        advice = int((comparison[column] - mse + true).idxmin("n"))
         worst_n = int(comparison["n"][np.nanargmax(worst)])
         gaps = distance(float(ratio.sel(n=best))), distance(float(ratio.sel(n=worst_n)))
-        cost = float(mse.sel(n=advice) / mse.sel(n=best))
+        cost = float(true.sel(n=advice) / true.sel(n=best))
         found.append(Verdict(column, label, *gaps, worst_n, advice, cost))
     return found
 
@@ -72,7 +74,7 @@ def answer(comparison: xr.Dataset, theories: list[Verdict]) -> tuple[str, str]:
     error = f"{'depth' if 'rms_error_mm' in row else 'delay'} error of {rms_error(row)}"
     which = "The best resolution" if comparison.sizes["n"] > 1 else "The only resolution tried"
     oracle = " from an oracle estimator" * ("oracle" in comparison.attrs["estimator"])
-    result = f"{which} is N = {best}, with an RMS {error}{oracle}"
+    result = f"{which} is N = {best}, with an RMS {error}{oracle}{trial_kind(comparison.attrs)}"
     if not theories:
         return result, "."
     *others, last = (_clause(theory, best) for theory in theories)

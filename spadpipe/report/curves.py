@@ -29,6 +29,7 @@ THEORIES = (
     # Wide and pale, so that it shows beneath the curves that agree with it.
     Curve("mse_predicted", "Our prediction", style.SKY, "-", 3.6),
 )
+_REAL_EXPOSURES = Curve("mse_exposure_predicted", "Real exposures, predicted", style.ORANGE, "-")
 _VARIANCES = (
     Curve("variance_paper", "Variance, paper's formula", style.BLUE, "--"),
     Curve("variance_crb", "Variance, bound", style.GREEN, ":", 2.0),
@@ -41,16 +42,25 @@ def draw_mse(ax: Axes, comparison: xr.Dataset) -> None:
     """The measured MSE with bars of one standard error, each theory, and the best N."""
     label = f"Measured, {estimator_name(comparison)}"
     _draw_measured(ax, comparison, "mse", label, style.BLACK, "o")
-    for curve in THEORIES:
+    chosen_by = "mse"
+    if _noise_matters(comparison):
+        chosen_by, label = "mse_noise_corrected", "The same, less the truth's noise"
+        _draw_measured(ax, comparison, chosen_by, label, style.BLUE, "D")
+    for curve in (*THEORIES, _REAL_EXPOSURES):
         _draw_theory(ax, comparison, curve)
     if (best := comparison.attrs["best_n"]["measured"]) and comparison.sizes["n"] > 1:
-        least = _drawable(comparison.sel(n=[best]), "mse")
+        least = _drawable(comparison.sel(n=[best]), chosen_by)
         label = f"Best N = {best}"
         ax.plot([best], least, "o", color=style.BLACK, label=label, zorder=4, ms=13, mfc="none")
     if _fit_axes(ax, comparison, "MSE"):
         style.add_legend(ax, handlelength=2.4, labelspacing=0.55)
         if scale := millimetres_per_unit(comparison):
             _add_depth_axis(ax, scale)
+
+
+def _noise_matters(comparison: xr.Dataset) -> bool:
+    true = comparison.get("mse_noise_corrected", comparison["mse"])
+    return bool((abs(true - comparison["mse"]) > 0.05 * comparison["mse"]).any())
 
 
 def draw_bias_variance(ax: Axes, comparison: xr.Dataset) -> None:

@@ -63,7 +63,7 @@ def _bias_variance(comparison: xr.Dataset) -> Exhibit:
     return Exhibit(
         "bias_variance",
         figure,
-        "The two parts of the MSE. Bias is the detail that large pixels lose, and variance the "
+        "The main parts of the MSE. Bias is the detail that large pixels lose, and variance the "
         "noise of small ones. A part that is zero has no point on these axes.",
     )
 
@@ -115,6 +115,8 @@ def _crop(truth: xr.Dataset) -> Exhibit:
         f"The crop kept {kept:,.0f} of {every:,.0f} photons ({kept / every:.1%}) and dropped "
         f"{every - kept:,.0f}. Each pixel keeps a window around its own pulse."
     )
+    if "largest_share" in truth.attrs:
+        caption += " That only measures the truth and the pulse; trials draw from the whole gate."
     return Exhibit("crop", figure, caption)
 
 
@@ -126,6 +128,8 @@ def _mask(truth: xr.Dataset) -> Exhibit:
         f"{masked.sum():,} of {masked.size:,} pixels are masked. A masked pixel is left out at "
         "every N, and is grey in the other maps."
     )
+    if "largest_share" in truth.attrs:
+        caption += " Unless it is faulty, its photons still count in binned pixels."
     return Exhibit("mask", figure, caption)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from spadpipe.report.markup import render, rms_error
+from spadpipe.report.protocol import trial_kind
 
 
 def index_page(out: Path) -> str:
@@ -35,6 +36,7 @@ def _summary(path: Path) -> dict[str, Any] | None:
                 key: summary["best_n"][key] for key in ("measured", "paper", "crb", "predicted")
             },
             "error": rms_error(summary["at_best_n"]) if summary["best_n"]["measured"] else None,
+            "trial_kind": trial_kind(summary),
             "simulated": summary["simulated"],
             "estimator": str(summary["estimator"]),
             "warnings": len(summary["warnings"]),

@@ -38,10 +38,15 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def rms_error(row: Mapping[Any, Any]) -> str:
-    """The root of a comparison row's MSE with its unit, which is millimetres if it can be."""
+    """The RMS error of a comparison's row with its unit, which is millimetres if it can be.
+
+    The noise of a pseudo ground truth is taken out, as it is in choosing the best N.
+    """
+    mse = float(row["mse"])
+    true = max(float(row.get("mse_noise_corrected", mse)), 0)
     if "rms_error_mm" in row:
-        return f"{number(float(row['rms_error_mm']))} mm"
-    return f"{number(math.sqrt(row['mse']))} time units"
+        return f"{number(float(row['rms_error_mm']) * math.sqrt(true / mse if mse else 1))} mm"
+    return f"{number(math.sqrt(true))} time units"
 
 
 def _png_address(png: bytes) -> str:

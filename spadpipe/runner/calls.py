@@ -46,7 +46,8 @@ def _ingest(call: Call) -> xr.Dataset:
 def _crop(call: Call) -> xr.Dataset:
     from spadpipe.stages.crop import crop
 
-    return crop(call.stores["photons.zarr"], call.plan.experiment.crop)
+    experiment = call.plan.experiment
+    return crop(call.stores["photons.zarr"], experiment.crop, experiment.bootstrap)
 
 
 def _bin(call: Call) -> xr.Dataset:

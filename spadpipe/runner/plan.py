@@ -57,6 +57,9 @@ class Plan:
 
     def _product(self, stage: str) -> Product:
         config = self._keys(stage)
+        if stage == "crop" and self.experiment.bootstrap.draw == "exposure":
+            # The crop then sets photons aside. No other key of that section concerns it.
+            config["bootstrap"] = {"draw": "exposure"}
         params = {
             # A file counts by its contents alone, so moving the data reruns nothing.
             "config": json.loads(json.dumps(config, default=lambda _: "a file")),

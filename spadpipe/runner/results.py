@@ -8,6 +8,7 @@ from pathlib import Path
 from spadpipe.config.compute import Compute
 from spadpipe.config.workflow import WorkflowConfig
 from spadpipe.paper.folder import PaperFolder
+from spadpipe.report.protocol import trial_kind
 from spadpipe.runner.plan import Plan
 from spadpipe.stages.table import STAGES
 from spadpipe.store.files import INDEX, STATE
@@ -66,7 +67,7 @@ class ResultsFolder:
         label = " (simulated)" if summary["simulated"] else ""
         return [
             f"{plan.name}{label}: best N = {best['measured']} (predicted {best['predicted']}, "
-            f"paper's formula {best['paper']}, bound {best['crb']})",
+            f"paper's formula {best['paper']}, bound {best['crb']}){trial_kind(summary)}",
             *(f"  note: {warning}" for warning in summary["warnings"]),
             f"  figures: {Path(self.config.out, plan.name, 'figures')}",
         ]

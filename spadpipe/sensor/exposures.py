@@ -12,7 +12,8 @@ from spadpipe.sampling.counts import poisson_counts
 from spadpipe.sampling.generator import Laws, alias_tables, seed_streams
 from spadpipe.sampling.resampled import resample_exposures
 from spadpipe.sampling.simulated import ArrivalLaws
-from spadpipe.sensor.pixels import Pixels
+from spadpipe.sampling.thinned import number_photons, thin_exposures
+from spadpipe.sensor.pixels import Pixels, Thinning
 from spadpipe.sensor.receiver import Receiver
 
 _STAMPS_PER_BATCH = 2**18
@@ -35,7 +36,12 @@ def exposures(
 
     A pixel's stamps depend on `key` and on its own entry in `streams`, and on nothing else.
     """
-    draw, most = _resampler(pixels) if pixels.pool else _simulator(pixels, receiver)
+    if pixels.thinning:
+        draw, most = _thinner(pixels.thinning)
+    elif pixels.pool:
+        draw, most = _resampler(pixels)
+    else:
+        draw, most = _simulator(pixels.arriving or pixels, receiver)
     words = np.random.SeedSequence(key).generate_state(3, np.uint64)
     states = seed_streams(words.astype(np.uint64), streams)
     trial_step = min(trials, max(1, _STAMPS_PER_BATCH // most))
@@ -48,6 +54,13 @@ def exposures(
             counts = np.empty((rows.stop - pixel, columns.stop - trial), dtype=np.int64)
             drawn = draw(pixel, states[rows], times, counts)
             yield Exposures(rows, columns, times[:drawn], counts)
+
+
+def _thinner(thinning: Thinning) -> tuple[Callable[..., int], int]:
+    photons = thinning.photons
+    mean = thinning.chance * photons.sum(np.ceil(photons.weights)).max(keepdims=True)
+    most = int(poisson_counts(mean).times.max()) + 1
+    return partial(thin_exposures, photons, number_photons(photons), thinning.chance, most), most
 
 
 def _resampler(pixels: Pixels) -> tuple[Callable[..., int], int]:

@@ -28,12 +28,20 @@ class Pool:
         return binomial_counts(self.draws, self.chance)
 
 
+@dataclass(frozen=True)
+class Thinning:
+    """A capture's photons, of which an exposure keeps each by `chance`."""
+
+    photons: Runs
+    chance: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Pixels:
     """Pixel p receives λ(t) = signal·Σ weight·s(t − delay) / Σ weight + floor_scale·b(t).
 
     For a capture that rate is only the model behind templates and bounds: its stamps come from
-    `pool`.
+    `pool` or `thinning`.
 
     Parameters
     ----------
@@ -44,7 +52,11 @@ class Pixels:
     floor_scale : ndarray
         Each pixel's share of the receiver's background.
     pool : Pool, optional
-        A capture's photons.
+        A capture's photons, to draw from with replacement.
+    thinning : Thinning, optional
+        A capture's photons, to keep by chance.
+    arriving : Pixels, optional
+        The light that really arrives, where it has echoes or is not what an estimator may assume.
 
     Examples
     --------
@@ -56,6 +68,8 @@ class Pixels:
     signal: Floats
     floor_scale: Floats
     pool: Pool | None = None
+    thinning: Thinning | None = None
+    arriving: "Pixels | None" = None
 
     @classmethod
     def flat(cls, delay: ArrayLike, *, signal: ArrayLike, floor_scale: ArrayLike = 1.0) -> "Pixels":
@@ -103,6 +117,9 @@ class Pixels:
             signal=self.signal[indices],
             floor_scale=self.floor_scale[indices],
             pool=pool,
+            thinning=self.thinning
+            and Thinning(self.thinning.photons.take(indices), self.thinning.chance),
+            arriving=self.arriving.take(indices) if self.arriving else None,
         )
 
     def batches(self) -> Iterator[tuple[Integers, "Pixels"]]:

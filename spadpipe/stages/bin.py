@@ -1,6 +1,6 @@
 """The bin stage: pool the light of the cells, never their delays, into the pixels of each N."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dask
@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
+from spadpipe.arrays import Floats
 from spadpipe.config.resolutions import Resolutions
 from spadpipe.errors import SpadpipeError
 from spadpipe.runs import Runs, offsets_from_lengths
@@ -47,6 +48,12 @@ BINNED: Schema = {
     "run_length": Variable(("pixel",), RATIO, "captures: the pixel's number of entries in `time`"),
     "time": Variable(("entry",), TIME, "captures: each distinct time of a pixel's photons"),
     "count": Variable(("entry",), PHOTONS, "captures: the photons at that time"),
+    "arrival_length": Variable(("pixel",), RATIO, "the pixel's entries in `arrival_delay`"),
+    "arrival_delay": Variable(("arrival_entry",), TIME, "each delay of a return, echoes included"),
+    "arrival_signal": Variable(("arrival_entry",), PHOTONS, "its photons; captures: as fitted"),
+    "arrival_background": Variable(("pixel",), PHOTON_RATE, "captures: the fitted background"),
+    "centre_noise": Variable(("pixel",), TIME_SQUARED, "captures: shot noise of the mean delay"),
+    "background_share": Variable(("pixel",), RATIO, "scenes: with a `background_map`"),
     "lag": TRUTH["lag"],
     "pulse": TRUTH["pulse"],
 }
@@ -97,11 +104,7 @@ def bin_pixels(truth: xr.Dataset, sweep: Resolutions) -> xr.Dataset:
     >>> binned["pixels"].values
     array([16, 64])
     """
-    maps = {
-        name: da.atleast_2d(da.asarray(truth[name].data))
-        for name in ("tau", "flux", "signal", "floor", "run_length")
-        if name in truth
-    }
+    maps, entries = _cell_maps(truth)
     height, width = cells = maps["tau"].shape
     sizes = sweep.sizes(width)
     grids = [PixelGrid.over(cells, n, size) for n, size in sizes.items()]
@@ -111,15 +114,16 @@ def bin_pixels(truth: xr.Dataset, sweep: Resolutions) -> xr.Dataset:
         maps["flux"].max(),
     )
     row_offsets = offsets_from_lengths(entries_in_rows)
+    layers = sum(name.startswith("return_tau") for name in maps)
     blur = truth.attrs.get("blur", 0) * width
     bands, resolution_of_band = [], []
     for index, grid in enumerate(grids):
         # Blur copies a cell into every pixel within reach, along both axes.
         copies = (1 + 10 * blur * grid.n / width) ** (1 + (height > 1))
-        entries = copies * height * width + row_offsets[-1]
-        step = max(1, int(grid.shape[0] * _ENTRIES_PER_BAND / entries))
+        load = (1 + layers) * copies * height * width + row_offsets[-1]
+        step = max(1, int(grid.shape[0] * _ENTRIES_PER_BAND / load))
         for row in range(0, grid.shape[0], step):
-            bands.append(_band(truth, maps, row_offsets, grid, slice(row, row + step), blur))
+            bands.append(_band(maps, entries, row_offsets, grid, slice(row, row + step), blur))
             resolution_of_band.append(index)
     arrays = gather_blocks(bands, label="bin")
     pixels = np.bincount(resolution_of_band, weights=arrays.pop("pixels").compute())
@@ -138,32 +142,72 @@ def bin_pixels(truth: xr.Dataset, sweep: Resolutions) -> xr.Dataset:
     return labelled(BINNED, small | arrays, attrs)
 
 
+def _cell_maps(truth: xr.Dataset) -> tuple[dict[str, da.Array], dict[str, da.Array]]:
+    """The maps and the photons to pool.
+
+    `tau` is what is scored. `delay` and `flux` are the light that an estimator may assume, and the
+    numbered returns are what really arrives, where that is known to differ.
+    """
+    data = {str(name): da.asarray(variable.data) for name, variable in truth.data_vars.items()}
+    maps = {"tau": data["tau"], "delay": data["tau"], "flux": data["flux"]}
+    returns, entries = [(data["tau"], data["flux"])] * ("echo_tau" in data), {}
+    if "background_share" in data:
+        maps["background_share"] = data["background_share"]
+    if "model_tau" in data:
+        # A scored cell where the model finds no return keeps a trace of one, to have a centre.
+        lit, signal = da.isfinite(data["model_tau"]), data["model_signal"]
+        returns = [(da.where(lit, data["model_tau"], data["tau"]), da.where(lit, signal, 1e-9))]
+        maps["arrival_background"] = data["model_background"]
+    if "tau_se" in data:
+        maps["tau_se"] = data["tau_se"]
+    if "trial_time" in data:
+        entries = {"time": data["trial_time"], "count": data["trial_count"]}
+        maps |= {"run_length": data["trial_length"], "active": data["active"]}
+        maps |= _assumed_in_exposures(data, truth.attrs)
+    elif "time" in data:
+        entries = {name: data[name] for name in ("time", "count")}
+        maps |= {name: data[name] for name in ("run_length", "signal", "floor")}
+    if "echo_tau" in data:
+        returns += zip(data["echo_tau"], data["echo_signal"], strict=True)
+    for index, (delays, photons) in enumerate(returns):
+        maps |= {f"return_tau_{index}": delays, f"return_signal_{index}": photons}
+    return {name: da.atleast_2d(values) for name, values in maps.items()}, entries
+
+
+def _assumed_in_exposures(data: Mapping[str, da.Array], attrs: Mapping[str, Any]) -> dict[str, Any]:
+    delay, signal, background = (data[f"model_{name}"] for name in ("tau", "signal", "background"))
+    if "tau_measured" in data:
+        # With a reference map the model has seen the trials' photons, so only its means may guide.
+        delay, even = data["tau"], data["active"] / attrs["active_cells"]
+        signal, background = even * signal.sum(), even * background.sum()
+    return {"delay": delay, "flux": signal, "signal": signal, "floor": background}
+
+
 def _band(
-    truth: xr.Dataset,
     maps: Mapping[str, da.Array],
+    entries: Mapping[str, da.Array],
     row_offsets: np.ndarray,
     grid: PixelGrid,
     rows: slice,
     blur: float,
 ) -> Delayed:
     seen = grid.rows_seen(rows, blur)
+    own = slice(row_offsets[seen.start], row_offsets[seen.stop])
     arrays = {name: array[seen] for name, array in maps.items()}
-    if "time" in truth:
-        entries = slice(row_offsets[seen.start], row_offsets[seen.stop])
-        arrays |= {name: da.asarray(truth[name].data)[entries] for name in ("time", "count")}
+    arrays |= {name: array[own] for name, array in entries.items()}
     return dask.delayed(_pool_band)(arrays, grid, rows, blur)
 
 
-def _pool_band(arrays: Mapping[str, Any], grid: PixelGrid, rows: slice, blur: float) -> Block:
-    tau = arrays["tau"].ravel()
-    valid = np.isfinite(tau)
+def _pool_band(band: Mapping[str, Any], grid: PixelGrid, rows: slice, blur: float) -> Block:
+    arrays = {name: values.ravel() for name, values in band.items()}
+    valid = np.isfinite(arrays["tau"])
     seen = grid.rows_seen(rows, blur)
     covers = grid.shares(rows, seen)
     occupied = np.flatnonzero(covers @ valid)
     covers = covers[occupied]
     collects = grid.shares(rows, seen, blur)[occupied] if blur else covers
-    by_area = pool(covers, Runs.from_lengths(valid, tau[valid], np.ones(valid.sum())))
-    by_light = pool(collects, Runs.from_lengths(valid, tau[valid], arrays["flux"].ravel()[valid]))
+    by_area = pool(covers, _returns([arrays["tau"]], [np.ones(len(valid))]))
+    by_light = pool(collects, _returns([arrays["delay"]], [arrays["flux"]]))
     tau_mean, tau_variance = by_area.moments()
     block = {
         "pixels": np.array([len(occupied)]),
@@ -176,10 +220,28 @@ def _pool_band(arrays: Mapping[str, Any], grid: PixelGrid, rows: slice, blur: fl
         "delay": by_light.times,
         "delay_flux": by_light.weights,
     }
+    if "tau_se" in arrays:
+        # The noise that a pixel's light-weighted centre keeps of the pseudo ground truth's.
+        weighted = np.where(valid, arrays["tau_se"] * arrays["flux"], 0) ** 2
+        block["centre_noise"] = covers.power(2) @ weighted / block["flux"] ** 2
+    for name in ("signal", "floor", "background_share", "arrival_background"):
+        if name in arrays:
+            block[name] = collects @ arrays[name]
     if "time" in arrays:
-        kept = Runs.from_lengths(arrays["run_length"].ravel(), arrays["time"], arrays["count"])
-        photons = pool(collects, kept)
+        own = Runs.from_lengths(arrays["run_length"], arrays["time"], arrays["count"])
+        photons = pool(collects.multiply(arrays.get("active", 1)).tocsr(), own)
         block |= {"run_length": photons.lengths, "time": photons.times, "count": photons.weights}
-        for name in ("signal", "floor"):
-            block[name] = collects @ np.where(valid, arrays[name].ravel(), 0)
+    if delays := [arrays[name] for name in arrays if name.startswith("return_tau")]:
+        signals = [arrays[name] for name in arrays if name.startswith("return_signal")]
+        arriving = pool(collects, _returns(delays, signals))
+        names = ("arrival_length", "arrival_delay", "arrival_signal")
+        block |= dict(zip(names, (arriving.lengths, *arriving[1:]), strict=True))
     return block
+
+
+def _returns(delays: Sequence[Floats], photons: Sequence[Floats]) -> Runs:
+    """Each cell's returns, from one map of delays and one of photons for each."""
+    present = np.isfinite(np.transpose(delays))
+    return Runs.from_lengths(
+        present.sum(axis=1), np.transpose(delays)[present], np.transpose(photons)[present]
+    )

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,16 +71,23 @@ def truth_of(experiment: Experiment, array: Any = None) -> xr.Dataset:
     """The scene, or the cropped capture."""
     if experiment.scene:
         return synthesize(experiment.scene, experiment.sensor, array=array)
-    if experiment.capture:
-        capture = experiment.capture
-        photons = ingest(capture) if array is None else ingest_array(array, capture)
-        return crop(photons, experiment.crop)
+    return with_photons(
+        experiment, partial(crop, settings=experiment.crop, resampling=experiment.bootstrap), array
+    )
+
+
+def with_photons(
+    experiment: Experiment, stage: Callable[[xr.Dataset], xr.Dataset], array: Any = None
+) -> xr.Dataset:
+    """Ingest an experiment's capture, and run a stage on its photons while they are at hand."""
+    if capture := experiment.capture:
+        return stage(ingest(capture) if array is None else ingest_array(array, capture))
     assert experiment.simulated_capture
     # Frames may outgrow memory, so they pass through a store as a real capture would.
     with tempfile.TemporaryDirectory() as folder:
         frames = Path(folder) / "frames.zarr"
         write_store(render(experiment.simulated_capture), frames)
-        return crop(ingest(experiment.simulated_capture.capture(frames)), experiment.crop)
+        return stage(ingest(experiment.simulated_capture.capture(frames)))
 
 
 def run_stages(

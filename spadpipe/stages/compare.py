@@ -9,7 +9,8 @@ import xarray as xr
 from spadpipe.scene.units import depth_from_delay
 from spadpipe.stages.estimate import MEASURED
 from spadpipe.stages.theory import THEORY
-from spadpipe.stages.warnings import best_n, comparison_warnings
+from spadpipe.stages.truth_noise import effect_of_truth_noise
+from spadpipe.stages.warnings import best_n, comparison_warnings, weight_of_the_measurement
 from spadpipe.store.schema import TIME_SQUARED, Schema, Variable, inherited, labelled
 
 COMPARISON: Schema = {
@@ -61,28 +62,24 @@ def compare(estimates: xr.Dataset, predictions: xr.Dataset) -> xr.Dataset:
     arrays = {name: columns[name] for name in names}
     if attrs["estimator"].startswith("custom"):
         # Theory describes the configured estimator, which did not run.
-        arrays |= {name: arrays[name] * np.nan for name in names if name.endswith("_predicted")}
+        own = (name for name in names if name.endswith("_predicted") and "exposure" not in name)
+        arrays |= {name: arrays[name] * np.nan for name in own}
     if attrs["seconds_per_unit"]:
         rms_seconds = np.sqrt(arrays["mse"]) * attrs["seconds_per_unit"]
         arrays["rms_error_mm"] = 1e3 * depth_from_delay(rms_seconds)
+    curves = {key: arrays[name] for key, name in CURVES.items()}
     if attrs.get("truth_noise"):
-        arrays["mse_noise_corrected"] = _without_truth_noise(arrays, attrs)
+        effect = effect_of_truth_noise(arrays, attrs)
+        curves = {key: curve - effect for key, curve in curves.items()}
+        arrays["mse_noise_corrected"] = curves["measured"]
     comparison = labelled(COMPARISON, arrays, attrs)
-    comparison.attrs["best_n"] = {key: best_n(comparison[name]) for key, name in CURVES.items()}
+    if attrs.get("share"):
+        weight = weight_of_the_measurement(comparison)
+        measured, predicted = curves["measured"], np.nan_to_num(curves["predicted"])
+        curves["measured"] = weight * measured + (1 - weight) * predicted
+    comparison.attrs["best_n"] = {key: best_n(arrays["n"], curve) for key, curve in curves.items()}
     comparison.attrs["warnings"] = attrs["warnings"] + comparison_warnings(comparison)
     return comparison
-
-
-def _without_truth_noise(arrays: dict[str, Any], attrs: dict[str, Any]) -> Any:
-    """Noise ν in the pseudo ground truth passes for detail that only the finest pixels resolve.
-
-    A pixel of 1/f cells is charged ν(1 − f) for it, and its pool's variance is short by ν·f.
-    """
-    noise, fraction = attrs["truth_noise"], arrays["pixels"] / attrs["valid_cells"]
-    false_detail = np.minimum(noise * (1 - fraction), arrays["bias"])
-    return (
-        arrays["mse"] - false_detail + noise * fraction / np.maximum(arrays["photons_per_pixel"], 1)
-    )
 
 
 def summary(comparison: xr.Dataset) -> dict[str, Any]:
@@ -98,5 +95,7 @@ def summary(comparison: xr.Dataset) -> dict[str, Any]:
         "optimum_beyond_sensor": best == attrs["cells"][-1] and comparison.sizes["n"] > 1,
         "simulated": attrs["simulated"],
         "estimator": attrs["estimator"],
+        "draw": attrs.get("draw"),
+        "share": attrs.get("share"),
         "warnings": attrs["warnings"],
     }

@@ -1,15 +1,17 @@
 """The crop stage: from a capture's photons to its pseudo ground truth.
 
 Beside the attributes of every truth, `truth_noise` is the mean of `tau_se`² over the valid pixels,
-and `crop_sigma` is the pulse width that sized the windows.
+`crop_sigma` is the pulse width that sized the windows, and `capture_signal` is the mean signal of
+the `active_cells`. For real exposures, `largest_share` is that of the photons that trials may keep.
 """
 
 import xarray as xr
 
 from spadpipe.capture.crop.faults import Flag
-from spadpipe.capture.crop.pseudo_truth import pseudo_truth
+from spadpipe.capture.exposures import exposure_truth, modelled_truth
 from spadpipe.config.crop import Crop
-from spadpipe.stages.truth import TRUTH
+from spadpipe.config.measurement import Resampling
+from spadpipe.stages.truth import ECHOES, TRUTH
 from spadpipe.store.schema import PHOTON_RATE, PHOTONS, RATIO, TIME, Schema, Variable, labelled
 
 _MAP = ("y", "x")
@@ -28,13 +30,21 @@ CAPTURE_TRUTH: Schema = {
     "run_length": Variable(_MAP, RATIO, "entries of the pixel, pixels in row-major order"),
     "time": Variable(("entry",), TIME, "time of kept photons, ascending within a pixel"),
     "count": Variable(("entry",), PHOTONS, "kept photons at that time"),
+    "active": Variable(_MAP, RATIO, "true where the pixel is not faulty or masked by the user"),
+    "model_tau": Variable(_MAP, TIME, "fitted delay, with less noise than tau and fewer gaps"),
+    "model_signal": Variable(_MAP, PHOTONS, "fitted signal of the whole capture"),
+    "model_background": Variable(_MAP, PHOTON_RATE, "fitted background over the gate"),
+    **ECHOES,
+    "trial_length": Variable(_MAP, RATIO, "real exposures: the pixel's entries in `trial_time`"),
+    "trial_time": Variable(("trial_entry",), TIME, "time of photons that trials draw from"),
+    "trial_count": Variable(("trial_entry",), PHOTONS, "such photons at that time"),
     "histogram_time": Variable(_HISTOGRAM, TIME, "centre of a bin of the summed histograms"),
     "histogram_all": Variable(_HISTOGRAM, PHOTONS, "photons of all pixels, negative counts as 0"),
     "histogram_kept": Variable(_HISTOGRAM, PHOTONS, "kept photons of all pixels"),
 }
 
 
-def crop(photons: xr.Dataset, settings: Crop) -> xr.Dataset:
+def crop(photons: xr.Dataset, settings: Crop, resampling: Resampling | None = None) -> xr.Dataset:
     """Keep each pixel's primary pulse, and measure the pseudo ground truth from it.
 
     Parameters
@@ -43,15 +53,26 @@ def crop(photons: xr.Dataset, settings: Crop) -> xr.Dataset:
         What `ingest` returns.
     settings : Crop
         The `crop` section of an experiment.
+    resampling : Resampling, optional
+        Its `bootstrap` section. With `draw: exposure`, photons are set aside for the trials.
 
     Returns
     -------
     xarray.Dataset
         The truth of the capture: each pixel's delay, light and kept photons.
     """
-    truth = labelled(CAPTURE_TRUTH, *pseudo_truth(photons, settings))
+    if resampling and resampling.draw == "exposure":
+        arrays, attrs = exposure_truth(photons, settings)
+    else:
+        arrays, attrs = modelled_truth(photons, settings, echoes=False)
+    truth = labelled(CAPTURE_TRUTH, arrays, attrs)
     truth["flag"].attrs.update(
         flag_values=[int(kind) for kind in Flag],
         flag_meanings=" ".join(kind.name.lower() for kind in Flag),
     )
     return truth
+
+
+def fitted(photons: xr.Dataset, settings: Crop) -> xr.Dataset:
+    """The crop with the whole model, echoes included, from all of a capture's photons."""
+    return labelled(CAPTURE_TRUTH, *modelled_truth(photons, settings, echoes=True))

@@ -12,7 +12,8 @@ from dask.delayed import Delayed
 
 from spadpipe.arrays import Floats, Integers
 from spadpipe.config.measurement import Measurement
-from spadpipe.estimators.accuracy import measured_accuracy
+from spadpipe.errors import SpadpipeError
+from spadpipe.estimators.accuracy import capture_variance, measured_accuracy
 from spadpipe.estimators.bootstrap import Bootstrap, bootstrap
 from spadpipe.estimators.custom import Custom
 from spadpipe.estimators.pixel import estimator_for
@@ -23,7 +24,7 @@ from spadpipe.sensor.footprints import Footprints
 from spadpipe.sensor.pixel_grid import PixelGrid
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
-from spadpipe.stages.bin import RESOLUTION
+from spadpipe.stages.bin import MAX_PHOTONS_PER_PIXEL, RESOLUTION
 from spadpipe.stages.tiles import (
     Tile,
     TileArrays,
@@ -38,9 +39,12 @@ from spadpipe.store.schema import RATIO, TIME, TIME_SQUARED, Schema, Variable, i
 MEASURED: Schema = {
     "n": RESOLUTION,
     "mse": Variable(("n",), TIME_SQUARED, "measured mean squared error against tau"),
-    "mse_se": Variable(("n",), TIME_SQUARED, "standard error of mse"),
-    "bias": Variable(("n",), TIME_SQUARED, "part of mse from each pixel having one delay"),
-    "variance": Variable(("n",), TIME_SQUARED, "part of mse from estimates missing that delay"),
+    "mse_se": Variable(
+        ("n",), TIME_SQUARED, "standard error of mse; real exposures: between captures"
+    ),
+    "bias": Variable(("n",), TIME_SQUARED, "mean of (pixel's centre - tau)^2"),
+    "variance": Variable(("n",), TIME_SQUARED, "mean of (estimate - pixel's centre)^2"),
+    "cross_term": Variable(("n",), TIME_SQUARED, "mse - bias - variance; 0 under even light"),
     "variance_se": Variable(("n",), TIME_SQUARED, "standard error of variance"),
     "estimator_bias": Variable(("n",), TIME_SQUARED, "part of variance that is systematic"),
     "outlier_rate": Variable(("n",), RATIO, "estimates over 3 effective pulse widths off"),
@@ -122,9 +126,11 @@ def estimate(
     """
     light, receiver = TrialLight.of(binned, settings.bootstrap), receiver_of(binned)
     chosen = Custom(function=estimator) if estimator else estimator_for(dict(settings.estimator))
-    stamps = light.alpha0(binned) * settings.trials
+    stamps = light.alpha0 * settings.trials
     if binned.attrs["source"] == "scene":
         stamps += float(receiver.floor.photons(*receiver.window)) * settings.trials
+    elif light.share:
+        stamps = _thinned_stamps(binned, light) * settings.trials
     counts = binned["pixels"].values.tolist()
     wanted_tiles = max(_LEAST_TILES, stamps / _STAMPS_PER_TILE)
     sizes = [
@@ -139,6 +145,9 @@ def estimate(
     attrs = inherited(binned) | {
         "trials": settings.trials,
         "seed": settings.seed,
+        "draw": settings.bootstrap.draw if binned.attrs["source"] == "capture" else None,
+        "share": light.share,
+        "samples_per_pixel": settings.bootstrap.samples_per_pixel,
         "skips_empty": settings.skips_empty,
         "probe": [settings.probe.y, settings.probe.x],
         "estimator": chosen.label,
@@ -146,6 +155,19 @@ def estimate(
     }
     dataset = labelled(ESTIMATES, {"n": binned["n"].values, **arrays}, attrs)
     return dataset.squeeze("y") if len(binned.attrs["cells"]) == 1 else dataset
+
+
+def _thinned_stamps(binned: xr.Dataset, light: TrialLight) -> float:
+    """The photons of one real exposure, background included."""
+    assert light.share
+    pooled = float(binned["count"].sum()) / binned.sizes["n"]
+    stamps = pooled * light.share / binned.attrs["largest_share"]
+    if (most := stamps / int(binned["pixels"][0])) > MAX_PHOTONS_PER_PIXEL:
+        raise SpadpipeError(
+            f"bootstrap.share: it gives a pixel at N = {int(binned['n'][0])} {most:.3g} photons a "
+            f"trial, above the limit of {MAX_PHOTONS_PER_PIXEL:g}. Lower it, or raise that N."
+        )
+    return max(stamps, 1)
 
 
 def _trial_spans(trials: int, spans: int) -> list[range]:
@@ -198,6 +220,8 @@ def _summarise(
     assert isinstance(tallies, np.ndarray)
     footprints = Footprints(places["area"], places["tau_mean"], places["tau_variance"], centre)
     accuracy = measured_accuracy(footprints, tallies, job.settings.trials)
+    if job.light.share:
+        accuracy["mse_se"] = _error_between_captures(job, footprints, tallies, accuracy)
     block = {name: np.array([value]) for name, value in accuracy.items()}
     with np.errstate(invalid="ignore"):
         average = centre + tallies[:, 1] / tallies[:, 0]
@@ -211,3 +235,24 @@ def _summarise(
         depth_map = spatial.depth_map(Frame(on_grid.reshape(job.grid.shape)))
         block[name] = depth_map.ravel()[pixel_of_cells][None]
     return block | dict(next(probe for probe in probes if probe))
+
+
+def _error_between_captures(
+    job: _Measuring, footprints: Footprints, tallies: Floats, accuracy: dict[str, float]
+) -> float:
+    """All trials share one capture and one pseudo ground truth, whose noise no trial averages."""
+    attrs, trials, mse = job.light.attrs, job.settings.trials, accuracy["mse"]
+    assert job.light.share
+    from_trials = np.nan_to_num(accuracy["mse_se"]) ** 2
+    with np.errstate(invalid="ignore", divide="ignore"):
+        from_capture = capture_variance(
+            footprints,
+            tallies,
+            trials=trials,
+            trial_variance=from_trials * trials,
+            chance=job.light.share / attrs["largest_share"],
+        )
+    # An error e against a truth that is off by n is squared as e² − 2en + n².
+    noise = attrs["truth_noise"]
+    from_truth = (4 * noise * max(mse - noise, 0) + 2 * noise**2) / attrs["valid_cells"]
+    return math.sqrt(from_trials + from_capture + from_truth)

@@ -32,7 +32,7 @@ def load_surface(
     shape = shape or (tuple(surface.grid) if surface.grid else None)
     name = str(surface.file or surface.preset or "The array")
     tau = _delay_map(surface, shape, array, name)
-    reflectivity = _reflectivity(surface.reflectivity, tau.shape, resample=shape is not None)
+    reflectivity = light_map(surface.reflectivity, "reflectivity", tau.shape, resample=bool(shape))
     holes = np.isnan(tau) | ~(reflectivity > 0)
     if holes.all():
         raise SpadpipeError(f"{name}: every cell is a hole. Check the file and `missing`.")
@@ -73,19 +73,29 @@ def _delay_map(
     return depth_maps.resample(tau, shape or tau.shape)
 
 
-def _reflectivity(source: MapFile | None, shape: tuple[int, ...], *, resample: bool) -> Floats:
+def light_map(
+    source: MapFile | None, what: str, shape: tuple[int, ...], *, resample: bool
+) -> Floats:
+    """A map that is nowhere negative, and even if there is no file."""
     if source is None:
         return np.ones(shape)
-    values = read_map(source)
-    values = np.where(np.isfinite(values), values, np.nan)
+    values = map_on_grid(source, what, shape, resample=resample)
     if (values < 0).any():
-        raise SpadpipeError(f"{source.file}: a reflectivity is negative. Clip the map at zero.")
+        raise SpadpipeError(f"{source.file}: a {what} is negative. Clip the map at zero.")
+    return values
+
+
+def map_on_grid(source: MapFile, what: str, shape: tuple[int, ...], *, resample: bool) -> Floats:
+    """A map that goes with the scene's delays. It is NaN where the file is not finite."""
+    values = read_map(source)
     if values.shape != shape and not (resample and values.ndim <= len(shape)):
-        raise SpadpipeError(
-            f"{source.file}: the reflectivity has shape {values.shape} and the delays {shape}. "
-            "Make them match, or set `grid` to resample both."
-        )
-    return depth_maps.resample(values, shape)
+        if values.shape != tuple(side for side in shape if side > 1):
+            raise SpadpipeError(
+                f"{source.file}: the {what} has shape {values.shape} and the delays {shape}. "
+                "Make them match, or set `grid` to resample both."
+            )
+        values = values.reshape(shape)
+    return depth_maps.resample(np.where(np.isfinite(values), values, np.nan), shape)
 
 
 def load_pulse(settings: PulseShape) -> Pulse:

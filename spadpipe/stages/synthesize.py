@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spadpipe.arrays import Floats
 from spadpipe.config.base import seconds
 from spadpipe.config.scene import Scene
 from spadpipe.config.sensor import Sensor
@@ -15,13 +16,15 @@ from spadpipe.scene.background import Background
 from spadpipe.scene.pulses import GaussianPulse, Pulse
 from spadpipe.sensor.detectors import detector_for
 from spadpipe.sensor.receiver import MAX_WINDOW_FEATURES
-from spadpipe.stages.surface import SurfaceMaps, load_pulse, load_surface
-from spadpipe.stages.truth import TRUTH
-from spadpipe.store.schema import TIME, Schema, Variable, labelled
+from spadpipe.stages.surface import SurfaceMaps, light_map, load_pulse, load_surface, map_on_grid
+from spadpipe.stages.truth import ECHOES, TRUTH
+from spadpipe.store.schema import RATIO, TIME, Schema, Variable, labelled
 
 SCENE_TRUTH: Schema = {
     **TRUTH,
     "tau_clean": Variable(("y", "x"), TIME, "delay before `noise` was added, if any was"),
+    "background_share": Variable(("y", "x"), RATIO, "the cell's share, with `background_map`"),
+    **ECHOES,
 }
 
 _WINDOW_MARGIN = 4
@@ -73,6 +76,10 @@ def synthesize(
     }
     if scene.noise:
         arrays["tau_clean"] = maps.tau_clean
+    if scene.background_map:
+        arrays["background_share"] = _background_share(scene, maps)
+    if scene.echoes:
+        arrays |= _echoes(scene, arrays["flux"])
     warnings = maps.warnings + _window_warnings(maps, pulse, window)
     if scene.window is None and background.photons(*window) > 0:
         warnings.append(
@@ -94,7 +101,8 @@ def synthesize(
         "noise": scene.noise,
         "warnings": warnings,
     }
-    return labelled(SCENE_TRUTH, arrays, attrs)
+    truth = labelled(SCENE_TRUTH, arrays, attrs)
+    return truth.squeeze("y") if maps.tau.ndim == 1 and scene.echoes else truth
 
 
 def _background(scene: Scene) -> Background:
@@ -102,6 +110,42 @@ def _background(scene: Scene) -> Background:
     for name, term in (("pileup", scene.pileup), ("fog", scene.fog)):
         terms |= {f"{name}_{key}": value for key, value in term or ()}
     return Background(**terms)
+
+
+def _background_share(scene: Scene, maps: SurfaceMaps) -> Floats:
+    assert scene.background_map
+    lit = np.isfinite(maps.tau)
+    values = light_map(scene.background_map, "background", lit.shape, resample=bool(scene.grid))
+    if np.isnan(values[lit]).any() or not values[lit].any():
+        raise SpadpipeError(
+            f"{scene.background_map.file}: must be finite wherever the scene has a delay, and not "
+            "0 everywhere. Fill it in; `background` sets the amount."
+        )
+    if scene.dark_counts and (scene.pileup or scene.fog):
+        raise SpadpipeError(
+            "scene.background_map: `pileup` and `fog` follow the map and `dark_counts` do not, "
+            "which needs two shapes in time. Add the dark counts to `background` and its map."
+        )
+    # Dark counts arise in the sensor, so they stay even.
+    even = scene.dark_counts and scene.dark_counts / (scene.dark_counts + scene.background)
+    return np.where(lit, (1 - even) * values / values[lit].sum() + even / lit.sum(), 0)
+
+
+def _echoes(scene: Scene, flux: Floats) -> dict[str, Floats]:
+    resample, shape = bool(scene.grid), flux.shape
+    delays, strengths = np.swapaxes(
+        [
+            (
+                map_on_grid(echo.delay, "echo's delay", shape, resample=resample),
+                light_map(echo.strength, "strength of an echo", shape, resample=resample),
+            )
+            for echo in scene.echoes
+        ],
+        0,
+        1,
+    ).reshape(2, len(scene.echoes), -1, shape[-1])
+    photons = np.where(np.isfinite(delays), np.nan_to_num(strengths) * flux, 0)
+    return {"echo_tau": np.where(photons > 0, delays, np.nan), "echo_signal": photons}
 
 
 def _default_window(maps: SurfaceMaps, pulse: Pulse) -> tuple[float, float]:

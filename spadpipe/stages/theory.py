@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
@@ -12,6 +12,7 @@ import xarray as xr
 from spadpipe.arrays import Floats
 from spadpipe.config.measurement import Method
 from spadpipe.estimators.pixel import estimator_for
+from spadpipe.estimators.pixel.ml import MaximumLikelihood
 from spadpipe.sensor.footprints import Footprints
 from spadpipe.sensor.pixel_grid import PixelGrid
 from spadpipe.sensor.pixels import Pixels
@@ -20,6 +21,7 @@ from spadpipe.stages.bin import RESOLUTION
 from spadpipe.stages.tiles import (
     TileArrays,
     TrialLight,
+    arriving,
     pixel_grids,
     receiver_of,
     tiles,
@@ -27,7 +29,7 @@ from spadpipe.stages.tiles import (
 from spadpipe.store.blocks import Block, gather_blocks, join_blocks
 from spadpipe.store.schema import RATIO, TIME_SQUARED, Schema, Variable, inherited, labelled
 from spadpipe.theory import closed_form
-from spadpipe.theory.accuracy import PixelErrors, expected_accuracy
+from spadpipe.theory.accuracy import PixelErrors, expected_accuracy, squared_errors
 from spadpipe.theory.fisher import fisher_information
 from spadpipe.theory.ziv_zakai import ziv_zakai
 
@@ -51,6 +53,8 @@ THEORY: Schema = {
     "mse_predicted": _squared("what the configured estimator should measure"),
     "mse_ziv_zakai": _squared("scenes: bounds the MSE averaged over delays, not at this scene's"),
     "mse_outliers_predicted": _squared("part of mse_predicted from outliers"),
+    "mse_exposure_predicted": _squared("the paper's protocol: real exposures of as much signal"),
+    "centre_noise": _squared("captures: the pseudo ground truth's noise in a pixel's mean delay"),
     "outlier_rate_predicted": Variable(("n",), RATIO, "expected outlier_rate"),
     "empty_rate_predicted": Variable(("n",), RATIO, "expected empty_rate"),
 }
@@ -97,9 +101,7 @@ def theory(truth: xr.Dataset, binned: xr.Dataset, method: Method) -> xr.Dataset:
     0.00269
     """
     light = TrialLight.of(binned, method.bootstrap)
-    shared = _Predicting(
-        light, receiver_of(binned), method, inherited(binned), light.alpha0(binned)
-    )
+    shared = _Predicting(light, receiver_of(binned), method, inherited(binned), light.alpha0)
     job, grids = dask.delayed(shared, traverse=False), pixel_grids(binned)
     maps = dask.delayed({name: truth[name].data for name in ("tau", "tau_clean") if name in truth})
     blocks = []
@@ -115,13 +117,18 @@ def theory(truth: xr.Dataset, binned: xr.Dataset, method: Method) -> xr.Dataset:
 
 
 def _predict_tile(job: _Predicting, arrays: TileArrays) -> Block:
-    pixels = job.light.pixels(arrays)
-    information = [fisher_information(some, job.receiver) for _, some in pixels.batches()]
+    pixels = replace(job.light.pixels(arrays), thinning=None)
+    batches = (pixels.arriving or pixels).batches()
+    information = [fisher_information(some, job.receiver) for _, some in batches]
     with np.errstate(divide="ignore"):
         tile = {"bound": 1 / np.concatenate(information)}
     # Leaving empty pixels out would beat the bound, and a capture's pools are not its model.
-    if pixels.pool is None and not job.method.skips_empty:
+    if pixels.pool is pixels.arriving is None and not job.method.skips_empty:
         tile["ziv_zakai"] = ziv_zakai(pixels, job.receiver)
+    if "centre_noise" in arrays:
+        tile["centre_noise"] = arrays["centre_noise"]
+    if pixels.pool and "arrival_delay" in arrays:
+        tile["exposure"] = _error_of_real_exposures(job, arrays)
     return {
         **tile,
         **_errors(job, pixels),
@@ -136,6 +143,18 @@ def _errors(job: _Predicting, pixels: Pixels) -> Block:
     if errors is None:
         return dict.fromkeys(PixelErrors._fields, np.full(len(pixels), np.nan))
     return errors._asdict()
+
+
+def _error_of_real_exposures(job: _Predicting, arrays: TileArrays) -> Floats:
+    """Each pixel's MSE, were the fitted model exposed for as much signal, and searched by ML."""
+    share = job.alpha0 / job.attrs["valid_cells"] / job.attrs["capture_signal"]
+    pixels = arriving(arrays, share, arrays["arrival_background"])
+    errors = MaximumLikelihood(template="laser").predict(pixels, job.receiver)
+    footprints = Footprints(
+        arrays["area"], arrays["tau_mean"], arrays["tau_variance"], pixels.centre
+    )
+    lit, dark = squared_errors(footprints, errors, job.receiver.middle)
+    return lit + errors.empty * (dark - lit)
 
 
 def _summarise(
@@ -158,6 +177,14 @@ def _summarise(
             fallback=None if job.method.skips_empty else job.receiver.middle,
         ),
     }
+    if "centre_noise" in pixels:
+        noise = values["centre_noise"] = np.average(pixels["centre_noise"], weights=footprints.area)
+        # The model shares that noise with the pseudo ground truth, and a trial does not.
+        shared = noise * max(1 - len(footprints.area) / job.attrs["valid_cells"], 0)
+        values["mse_predicted"] += shared if job.light.share else 0
+        if "exposure" in pixels:
+            exposure = np.average(pixels["exposure"], weights=footprints.area)
+            values["mse_exposure_predicted"] = exposure + shared
     if "ziv_zakai" in pixels:
         least = footprints.tau_variance + pixels["ziv_zakai"]
         values["mse_ziv_zakai"] = float(np.average(least, weights=footprints.area))

@@ -15,10 +15,14 @@ from spadpipe.runs import Runs, offsets_from_lengths
 from spadpipe.scene.background import Background
 from spadpipe.scene.pulses import GaussianPulse, MeasuredPulse
 from spadpipe.sensor.pixel_grid import PixelGrid
-from spadpipe.sensor.pixels import Pixels, Pool
+from spadpipe.sensor.pixels import Pixels, Pool, Thinning
 from spadpipe.sensor.receiver import Receiver
 
-_LENGTH_OF = {"delay_entry": "delay_length", "entry": "run_length"}
+_LENGTH_OF = {
+    "delay_entry": "delay_length",
+    "entry": "run_length",
+    "arrival_entry": "arrival_length",
+}
 
 TileArrays = Mapping[str, Any]
 
@@ -83,24 +87,40 @@ def receiver_of(binned: xr.Dataset) -> Receiver:
 class TrialLight(NamedTuple):
     """How pooled light becomes the light of one trial."""
 
-    valid_cells: int
+    attrs: Mapping[str, Any]
     resampling: Resampling
-    frames: int | None
+    share: float | None
+    """The chance that a real exposure keeps a photon of the capture."""
 
     @classmethod
     def of(cls, binned: xr.Dataset, resampling: Resampling) -> "TrialLight":
-        frames = binned.attrs.get("frames")
+        attrs, is_exposure = dict(binned.attrs), resampling.draw == "exposure"
+        if is_exposure != ("largest_share" in attrs):
+            raise SpadpipeError(
+                f"bootstrap.draw: the crop was not made for `{resampling.draw}`. Give `crop` the "
+                "same `bootstrap` section, as its third argument."
+            )
         if resampling.draw == "frames":
-            _check_frames(frames, binned.attrs.get("greatest_flux", 0))
-        return cls(binned.attrs["valid_cells"], resampling, frames)
+            _check_frames(attrs.get("frames"), attrs.get("greatest_flux", 0))
+        return cls(attrs, resampling, _share(attrs, resampling) if is_exposure else None)
 
     def pixels(self, arrays: TileArrays) -> Pixels:
         """The model's view of a tile."""
         delays = Runs.from_lengths(arrays["delay_length"], arrays["delay"], arrays["delay_flux"])
         area, flux = arrays["area"], arrays["flux"]
         if "time" not in arrays:
-            return Pixels(delays=delays, signal=flux, floor_scale=area / self.valid_cells)
+            background = arrays.get("background_share", area / self.attrs["valid_cells"])
+            echoing = arriving(arrays, 1, background) if "arrival_delay" in arrays else None
+            return Pixels(delays=delays, signal=flux, floor_scale=background, arriving=echoing)
         photons = Runs.from_lengths(arrays["run_length"], arrays["time"], arrays["count"])
+        if self.share:
+            return Pixels(
+                delays=delays,
+                signal=self.share * arrays["signal"],
+                floor_scale=self.share * arrays["floor"],
+                thinning=Thinning(photons, self.share / self.attrs["largest_share"]),
+                arriving=arriving(arrays, self.share, arrays["arrival_background"]),
+            )
         # Rounding in the areas must not turn 12 draws into 11.999…
         draws = np.round(self.resampling.samples_per_pixel * area, 9)
         pool = Pool(photons, np.maximum(draws, 1), self._chance(area, flux))
@@ -115,16 +135,46 @@ class TrialLight(NamedTuple):
     def _chance(self, area: Floats, flux: Floats) -> Floats:
         if self.resampling.draw == "photons":
             return np.ones(len(area))
-        return np.minimum(flux / area / (self.frames or 1), 1)
+        return np.minimum(flux / area / self.attrs["frames"], 1)
 
-    def alpha0(self, binned: xr.Dataset) -> float:
+    @property
+    def alpha0(self) -> float:
         """Signal photons in one trial over the whole sensor."""
-        if binned.attrs["source"] == "scene":
-            return float(binned.attrs["alpha0"])
-        per_draw = self.valid_cells
+        attrs = self.attrs
+        if attrs["source"] == "scene":
+            return float(attrs["alpha0"])
+        if self.share:
+            return float(self.share * attrs["capture_signal"] * attrs["active_cells"])
+        per_draw = attrs["valid_cells"]
         if self.resampling.draw == "frames":
-            per_draw = binned.attrs["alpha0"] / self.frames
+            per_draw = attrs["alpha0"] / attrs["frames"]
         return float(self.resampling.samples_per_pixel * per_draw)
+
+
+def arriving(arrays: TileArrays, share: float, background: Floats) -> Pixels:
+    """A share of the light that really arrives at the pixels of a tile."""
+    returns = Runs.from_lengths(*(arrays[f"arrival_{x}"] for x in ("length", "delay", "signal")))
+    signal = share * returns.sum(returns.weights)
+    return Pixels(delays=returns, signal=signal, floor_scale=share * background)
+
+
+def _share(attrs: Mapping[str, Any], resampling: Resampling) -> float:
+    largest, signal = attrs["largest_share"], attrs["capture_signal"]
+    share = resampling.share or resampling.samples_per_pixel / signal
+    if share > largest:
+        asked = f"share: {share:g}"
+        if resampling.share is None:
+            asked = (
+                f"samples_per_pixel: {resampling.samples_per_pixel} needs a share of {share:.3g}"
+            )
+        reason = " The rest make the pseudo ground truth, unless you give `capture.reference`."
+        raise SpadpipeError(
+            f"bootstrap.{asked}, which is more than this capture can give. Set `bootstrap.share` "
+            f"to at most {largest:g}, which is {largest * signal:.3g} signal photons a pixel."
+            + reason
+            * (largest < 1)
+        )
+    return float(share)
 
 
 def _check_frames(frames: int | None, greatest_flux: float) -> None:

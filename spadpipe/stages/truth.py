@@ -23,3 +23,9 @@ TRUTH: Schema = {
     "lag": Variable(("lag",), TIME, "time after the delay, evenly spaced"),
     "pulse": Variable(("lag",), f"1 / {TIME}", "pulse shape, with unit area and zero mean"),
 }
+
+
+ECHOES: Schema = {
+    "echo_tau": Variable(("echo", "y", "x"), TIME, "delay of a further return; NaN for none"),
+    "echo_signal": Variable(("echo", "y", "x"), PHOTONS, "its photons"),
+}

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import xarray as xr
 
+from spadpipe.arrays import Floats, Integers
+
 # With fewer rare events than this, their share of the error and its spread are mostly luck.
 _ENOUGH_EVENTS = 25
 _NOTABLE_SHARE = 0.01
@@ -14,9 +16,9 @@ _WRONG_ADVICE = 1.25
 _DISAGREEMENT = 0.25
 
 
-def best_n(curve: xr.DataArray) -> int | None:
+def best_n(resolutions: Integers, curve: Floats) -> int | None:
     """The swept N with the least error; None where the curve is empty."""
-    return int(curve.idxmin("n")) if np.isfinite(curve).any() else None
+    return int(resolutions[np.nanargmin(curve)]) if np.isfinite(curve).any() else None
 
 
 def comparison_warnings(comparison: xr.Dataset) -> list[str]:
@@ -26,8 +28,10 @@ def comparison_warnings(comparison: xr.Dataset) -> list[str]:
     checks = (
         _oracle,
         _optimum_at_edge,
-        _unseen_outliers,
+        _real_exposures,
+        _too_few_trials,
         _noisy_truth,
+        _too_many_draws,
         _misleading_theory,
         _missed_prediction,
         _close_call,
@@ -51,6 +55,9 @@ def _optimum_at_edge(comparison: xr.Dataset) -> Iterator[str]:
     best, width = attrs["best_n"]["measured"], attrs["cells"][-1]
     if len(swept) == 1:
         return
+    if favoured_by_real_exposures(comparison):
+        # Advice to use every pixel would contradict that warning.
+        return
     if best == width:
         whose = "sensor's" if attrs["source"] == "capture" else "scene grid's"
         yield (
@@ -62,6 +69,13 @@ def _optimum_at_edge(comparison: xr.Dataset) -> Iterator[str]:
         yield f"The best N = {best} ends the sweep, so the optimum may be {more}. Extend the sweep."
 
 
+def _independent_trials(comparison: xr.Dataset) -> float:
+    """Real exposures share the capture's photons, and it takes two or more to make an outlier."""
+    attrs = comparison.attrs
+    different = (attrs["largest_share"] / attrs["share"]) ** 2 if attrs.get("share") else math.inf
+    return float(min(attrs["trials"], different))
+
+
 def _unseen(comparison: xr.Dataset) -> xr.Dataset:
     """The `error` that gross outliers add, and their `events` in a trial, where trials are few."""
     rate = comparison["outlier_rate_predicted"].fillna(comparison["empty_rate_predicted"])
@@ -69,15 +83,31 @@ def _unseen(comparison: xr.Dataset) -> xr.Dataset:
     tail = rate * _TAIL_WIDTHS**2 * (comparison.attrs["sigma_t"] ** 2 + comparison["bias_exact"])
     error, (start, stop) = comparison["mse_outliers_predicted"] - tail, comparison.attrs["window"]
     events = comparison["pixels"] * np.minimum(rate, error / ((stop - start) ** 2 / 12))
-    few = events * comparison.attrs["trials"] < _ENOUGH_EVENTS
+    few = events * _independent_trials(comparison) < _ENOUGH_EVENTS
     matters = (error > _NOTABLE_SHARE * comparison["mse_predicted"]) & (events > 0)
     return xr.Dataset({"error": error, "events": events}).isel(n=(few & matters).values)
 
 
-def _unseen_outliers(comparison: xr.Dataset) -> Iterator[str]:
+def weight_of_the_measurement(comparison: xr.Dataset) -> Floats:
+    """How far to go by `mse`, and not by `mse_predicted`, in choosing N from real exposures.
+
+    Where a capture holds only a few of the rare outliers, their number is mostly luck. The
+    prediction of them is good to about a factor of two, as two events would be.
+    """
+    events = _unseen(comparison)["events"] * _independent_trials(comparison)
+    return (events / (events + 2)).reindex(n=comparison["n"], fill_value=1.0).to_numpy()
+
+
+def _too_few_trials(comparison: xr.Dataset) -> Iterator[str]:
     unseen, trials = _unseen(comparison), comparison.attrs["trials"]
     for n, error, events in unseen[["error", "events"]].to_dataframe().itertuples():
         share = error / float(comparison["mse_predicted"].sel(n=n))
+        if _independent_trials(comparison) < trials:
+            yield (
+                f"At N = {n} rare outliers should make {share:.0%} of the MSE, but this capture is "
+                "too short to hold many of them. The choice of N leans on `mse_predicted` there."
+            )
+            continue
         yield (
             f"At N = {n} rare outliers should make {share:.0%} of the MSE, but {trials:,} "
             f"trials expect only {events * trials:.2g} of them, so `mse` and `mse_se` probably "
@@ -96,30 +126,77 @@ def _missing_values(comparison: xr.Dataset) -> Iterator[str]:
             yield f"`{name}` has no value at {_listed(missing)}, so its best N leaves that out."
 
 
-def _noisy_truth(comparison: xr.Dataset) -> Iterator[str]:
-    if "mse_noise_corrected" not in comparison:
-        return
+def _real_exposures(comparison: xr.Dataset) -> Iterator[str]:
+    if favoured := favoured_by_real_exposures(comparison):
+        best, curve = (
+            comparison.attrs["best_n"]["measured"],
+            _true(comparison, "mse_exposure_predicted"),
+        )
+        yield (
+            f"N = {best} holds only with the background removed. Real exposures of as much signal "
+            f"are predicted to favour N = {favoured}, and to have "
+            f"{float(curve.sel(n=best) / curve.min()):,.1f} times its MSE at N = {best}. Measure "
+            "them with `bootstrap: {draw: exposure}` and `estimator: {method: ml}`."
+        )
+
+
+def favoured_by_real_exposures(comparison: xr.Dataset) -> int | None:
+    """Under the paper's protocol: the N that real exposures should favour, if it is another."""
     best = comparison.attrs["best_n"]["measured"]
-    noise, corrected = comparison.attrs["truth_noise"], best_n(comparison["mse_noise_corrected"])
-    if corrected != best:
-        outcome = f"Without it the best N would be {corrected}, not {best}"
-    elif noise > 0.1 * comparison["mse"].sel(n=best):
-        outcome = "It is over a tenth of the best MSE, so it could change the best N"
-    else:
+    if best is None or "mse_exposure_predicted" not in comparison:
+        return None
+    curve = _true(comparison, "mse_exposure_predicted")
+    differs = curve.sel(n=best) > (1 + _NOTABLE_SHARE) * curve.min()
+    return int(curve.idxmin("n")) if differs else None
+
+
+def _true(comparison: xr.Dataset, column: str) -> xr.DataArray:
+    """A curve of the MSE as it would be against the true scene."""
+    curve = comparison[column]
+    if "mse_noise_corrected" not in comparison:
+        return curve
+    if column == "mse":
+        return comparison["mse_noise_corrected"]
+    # No pixel knows its delay better than its share of the light allows.
+    least = np.minimum(curve, comparison["variance_crb"])
+    return np.maximum(curve - comparison.attrs["truth_noise"], least)
+
+
+def _noisy_truth(comparison: xr.Dataset) -> Iterator[str]:
+    attrs, best = comparison.attrs, comparison.attrs["best_n"]["measured"]
+    noise = attrs.get("truth_noise", 0)
+    if not noise or noise < 0.1 * _true(comparison, "mse").sel(n=best):
         return
+    effect = "adds to `mse` alike at every N" if attrs.get("share") else "flatters fine N in `mse`"
     yield (
-        f"The pseudo ground truth is noisy ({math.sqrt(noise):.3g} time units RMS), which flatters "
-        f"the finest N. {outcome} (see `mse_noise_corrected`). Capture more photons, or give a "
-        "reference depth map."
+        f"The pseudo ground truth is noisy ({math.sqrt(noise):.3g} time units RMS), which "
+        f"{effect}. The best N and its error go by `mse_noise_corrected`, which takes that out, "
+        "but only roughly. Capture more photons, or give a reference depth map."
     )
 
 
+def _too_many_draws(comparison: xr.Dataset) -> Iterator[str]:
+    attrs = comparison.attrs
+    if attrs.get("draw") not in ("photons", "frames"):
+        return
+    held = attrs["alpha0"] / attrs["valid_cells"] if attrs["draw"] == "photons" else attrs["frames"]
+    if (draws := attrs["samples_per_pixel"]) > held:
+        yield (
+            f"`samples_per_pixel` is {draws:,}, but a pixel holds only {held:.3g} {attrs['draw']} "
+            "on average. Trials repeat the same photons, so they cannot show what more light "
+            "would. Lower it, or ask with a scene from `spadpipe calibrate`."
+        )
+
+
 def _misleading_theory(comparison: xr.Dataset) -> Iterator[str]:
-    best, mse = comparison.attrs["best_n"], comparison["mse"]
+    best, mse = comparison.attrs["best_n"], _true(comparison, "mse")
     if mse.min() <= 1e-9 * comparison.attrs["sigma_t"] ** 2:
         return
     for key, name in (("paper", "The paper's formula"), ("crb", "The Cramér-Rao bound")):
-        if best[key] and (cost := float(mse.sel(n=best[key]) / mse.min())) > _WRONG_ADVICE:
+        if (
+            best[key]
+            and (cost := float(mse.sel(n=best[key]) / mse.sel(n=best["measured"]))) > _WRONG_ADVICE
+        ):
             yield (
                 f"{name} recommends N = {best[key]}, where the measured MSE is "
                 f"{cost:,.1f} times that at N = {best['measured']}."
@@ -135,7 +212,9 @@ def _missed_prediction(comparison: xr.Dataset) -> Iterator[str]:
     missed = comparison["n"].values[(abs(mse - predicted) > allowed) & ~explained]
     if len(missed):
         advice = "Trust the measurement there, once more `trials` leave it unchanged."
-        if comparison.attrs["estimator"] == "mean":
+        if comparison.attrs.get("share"):
+            advice = "The fitted model lacks something of this capture, so trust the measurement."
+        elif comparison.attrs["estimator"] == "mean":
             advice = "For the mean it is exact: the trials have missed rare, far photons. Add more."
         yield (
             f"`mse_predicted` is over {_DISAGREEMENT:.0%} from the measurement at "
@@ -145,12 +224,13 @@ def _missed_prediction(comparison: xr.Dataset) -> Iterator[str]:
 
 def _close_call(comparison: xr.Dataset) -> Iterator[str]:
     best = comparison.sel(n=comparison.attrs["best_n"]["measured"])
-    gap = comparison["mse"] - best["mse"]
+    gap = _true(comparison, "mse") - _true(comparison, "mse").sel(n=best["n"])
     close = (gap > 0) & (gap < 2 * np.hypot(comparison["mse_se"], best["mse_se"]))
+    remedy = "A longer capture" if comparison.attrs.get("share") else "More `trials`"
     if close.any():
         yield (
             f"{_listed(comparison['n'].values[close])} and the best N = {int(best['n'])} are "
-            "within two standard errors of each other. More `trials` would separate them."
+            f"within two standard errors of each other. {remedy} would separate them."
         )
 
 

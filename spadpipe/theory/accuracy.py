@@ -26,6 +26,16 @@ class PixelErrors(NamedTuple):
     """The part of E[e²] that those outliers make."""
 
 
+def squared_errors(
+    footprints: Footprints, errors: PixelErrors, fallback: float
+) -> tuple[Floats, Floats]:
+    """Each pixel's MSE over its area: when it has caught a photon, and when it gets `fallback`."""
+    return (
+        footprints.bias + 2 * footprints.tilt * errors.mean + errors.square,
+        footprints.tau_variance + (fallback - footprints.centre + footprints.tilt) ** 2,
+    )
+
+
 def expected_accuracy(
     footprints: Footprints, errors: PixelErrors, *, limits: Floats, fallback: float | None
 ) -> dict[str, float]:
@@ -38,8 +48,7 @@ def expected_accuracy(
     miss = (fallback or 0) - footprints.centre
     far = dark * (np.abs(miss) > limits)
     counted = (lit + dark).sum()
-    lit_error = footprints.bias + 2 * footprints.tilt * errors.mean + errors.square
-    dark_error = footprints.tau_variance + (miss + footprints.tilt) ** 2
+    lit_error, dark_error = squared_errors(footprints, errors, fallback or 0)
     return {
         "mse_predicted": (lit @ lit_error + dark @ dark_error) / counted,
         "outlier_rate_predicted": (lit @ errors.outlier + far.sum()) / counted,

@@ -22,10 +22,11 @@ def text_of(page, identifier):
 
 
 def test_the_answer_gives_the_best_n_and_its_error_in_millimetres(capture):
-    mse = capture.results.comparison["mse"]
+    mse = capture.results.comparison["mse_noise_corrected"]
     millimetres = 0.5 * 299_792_458e3 * 55e-12 * math.sqrt(mse.min())
     assert text_of(capture.html, "answer").startswith(
-        f"The best resolution is N = 12, with an RMS depth error of {millimetres:#.3g} mm;"
+        f"The best resolution is N = 12, with an RMS depth error of {millimetres:#.3g} mm, with "
+        "the background removed as in the paper;"
     )
 
 

@@ -149,4 +149,4 @@ def test_the_real_steps_have_the_exact_pooled_variance(real_capture, monkeypatch
         row = comparison.sel(n=n)
         assert row.variance == pytest.approx(exact, abs=4 * float(row.variance_se))
     assert_as_predicted(comparison)
-    assert any("beyond the sensor's resolution" in text for text in comparison.attrs["warnings"])
+    assert any("only with the background removed" in text for text in comparison.attrs["warnings"])

@@ -103,6 +103,7 @@ def pseudo_truth(photons: xr.Dataset, settings: Crop) -> tuple[dict[str, Any], d
         "seconds_per_unit": photons.attrs.get("seconds_per_unit"),
         "frames": photons.attrs.get("frames"),
         "sigma_t": sigma_t,
+        "time_step": float(search.span.step),
         "crop_sigma": float(search.sigma),
         "alpha0": float(arrays["flux"].sum()),
         "truth_noise": float(np.mean(arrays["tau_se"][valid] ** 2)),

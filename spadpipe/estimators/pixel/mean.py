@@ -28,8 +28,12 @@ class Mean(PixelEstimator):
         from spadpipe.theory.accuracy import PixelErrors
         from spadpipe.theory.mean_error import mean_errors
 
-        parts = [mean_errors(some, receiver) for _, some in pixels.batches()]
-        return PixelErrors(*map(np.concatenate, zip(*parts, strict=True)))
+        light = pixels.arriving or pixels
+        parts = [mean_errors(some, receiver) for _, some in light.batches()]
+        errors = PixelErrors(*map(np.concatenate, zip(*parts, strict=True)))
+        shift = light.centre - pixels.centre
+        square = errors.square + shift * (2 * errors.mean + shift)
+        return errors._replace(mean=errors.mean + shift, square=square)
 
 
 @kernel

@@ -49,7 +49,12 @@ class MaximumLikelihood(PixelEstimator):
         ideal = receiver.detector.is_ideal
         dark = not (pixels.floor_scale.any() and receiver.floor.photons(*receiver.window) > 0)
         laser = self.template == "laser" and isinstance(receiver.pulse, GaussianPulse)
-        return ideal and dark and pixels.pool is None and (laser or self.template == "gaussian")
+        return (
+            ideal
+            and dark
+            and pixels.pool is pixels.arriving is None
+            and (laser or self.template == "gaussian")
+        )
 
     def prepare(self, pixels: Pixels, receiver: Receiver) -> Estimate:
         if self.equals_mean(pixels, receiver):

@@ -8,8 +8,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import erfc
 
 from spadpipe.arrays import Floats
+from spadpipe.runs import Runs
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 from spadpipe.theory.ml.grouping import PixelGroup
@@ -65,7 +67,28 @@ def _filled_width(pixels: Pixels, pulse_width: float) -> Floats:
     return np.sqrt(pulse_width**2 + np.minimum(delays.sum(gaps) ** 2 / 12, pixels.spread))
 
 
-def approximate(pixels: Pixels, receiver: Receiver) -> Approximation:
+def _mistaken_returns(pixels: Pixels, light: Pixels, pulse_width: float) -> tuple[Floats, Floats]:
+    """Roughly E[e] and E[e²] from locking on to a return away from the pixel's centre.
+
+    Returns are gathered into clumps. One of m photons beats the largest, of M, about as often as a
+    Gaussian of variance ½ exceeds √M − √m.
+    """
+    delays = light.delays
+    lags = delays.times - delays.per_entry(pixels.centre)
+    photons = delays.weights * delays.per_entry(light.signal / delays.sum(delays.weights))
+    starts = np.diff(delays.times, prepend=-np.inf) > 2 * pulse_width
+    starts[delays.offsets[:-1]] = True
+    first = np.flatnonzero(starts)
+    mass, moment = (np.add.reduceat(values, first) for values in (photons + 1e-12, photons * lags))
+    clumps = Runs(np.searchsorted(first, delays.offsets), moment / mass, mass)
+    largest = clumps.per_entry(np.maximum.reduceat(mass, clumps.offsets[:-1]))
+    odds = erfc(np.sqrt(largest) - np.sqrt(mass)) * -np.expm1(-mass)
+    chances = clumps._replace(weights=odds + 1e-300)
+    return chances.mean(clumps.times), chances.mean(clumps.times**2)
+
+
+def approximate(assumed: Pixels, receiver: Receiver) -> Approximation:
+    pixels = assumed.arriving or assumed
     (start, stop), delays, centre = receiver.window, pixels.delays, pixels.centre
     tdc_bin = receiver.detector.bin_width
     pulse_width = math.hypot(receiver.pulse.width, tdc_bin / math.sqrt(12))
@@ -105,4 +128,9 @@ def approximate(pixels: Pixels, receiver: Receiver) -> Approximation:
         features.append(8 * (log_risk > -15) * (centre - start) / (stop - start))
     risk = np.exp(np.minimum(log_risk, 0.0))
     error = width**2 / np.maximum(signal, 1) + variance + risk * (stop - start) ** 2 / 12
+    if assumed.arriving:
+        pull, square = _mistaken_returns(assumed, pixels, pulse_width)
+        unit = variance + risk * (stop - start) ** 2 / 12
+        features += [np.arcsinh(pull / np.sqrt(unit)) / 0.2, np.log1p(square / unit) / 0.1]
+        error = error + square
     return Approximation(np.array(features), error + 0.2 * error.mean(), variance, log_risk, seen)

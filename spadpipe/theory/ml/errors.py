@@ -20,6 +20,8 @@ from spadpipe.theory.ml.tabulate import tabulate
 MOST_GROUPS = 24
 # Pools differ by chance as well as by depth, so it takes more of them to stand for the rest.
 _POOLS_PER_GROUP = 6
+# Likewise echoes, which differ in strength and in place.
+_ECHOING_PER_GROUP = 6
 
 
 def predict_errors(
@@ -55,11 +57,13 @@ def predict_errors(
             most_groups=_POOLS_PER_GROUP * most_groups,
         )
         return PixelErrors(counts.sum(counts.weights * (counts.times == 0)), *moments)
+    light = pixels.arriving or pixels
     rough = approximate(pixels, receiver)
     moments = np.empty((4, len(pixels)))
+    most_groups *= _ECHOING_PER_GROUP if pixels.arriving else 1
     for group in groups(rough.features, rough.importance, most=most_groups):
         moments[:, group.members] = _group_errors(pixels, receiver, template, climb, rough, group)
-    noise = pixels.floor_scale * receiver.floor.photons(*receiver.window)
+    noise = light.floor_scale * receiver.floor.photons(*receiver.window)
     return PixelErrors(np.exp(-rough.seen - noise), *moments)
 
 
@@ -78,7 +82,9 @@ def _group_errors(
     pixel = tabulate(one, receiver, template)
     likelihood = mean_likelihood(pixel)
     signal = max(float(likelihood.stamps.signal.sum()), 1e-12)
-    noise = pixels.floor_scale[members] * receiver.floor.photons(*receiver.window)
+    noise = (pixels.arriving or pixels).floor_scale[members] * receiver.floor.photons(
+        *receiver.window
+    )
     law = climbing_law(likelihood) if climb else global_law(likelihood)
     log_dark = log_power(-signal, pixel.trials).real * rough.seen_ratio(group)
     lit, dark = -np.expm1(log_dark), np.exp(log_dark) * -np.expm1(-noise)

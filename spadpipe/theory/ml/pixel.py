@@ -52,6 +52,8 @@ class TabulatedPixel:
     detail: float
     """The finest scale of either density."""
     signal: float
+    assumed_signal: float
+    """The signal that would have the estimator's ratio to the real background."""
     background: Callable[[Floats], Floats]
     """Background photons per unit time."""
     window: tuple[float, float]
@@ -72,7 +74,7 @@ class TabulatedPixel:
 
     @cached_property
     def _least_background(self) -> float:
-        return float(LEAST_BACKGROUND * self.signal * self.template.max())
+        return float(LEAST_BACKGROUND * self.assumed_signal * self.template.max())
 
     def extent(self, density: Floats, tail: float) -> tuple[float, float]:
         """The lags between which all of a density lies but `tail` on either side."""
@@ -82,7 +84,7 @@ class TabulatedPixel:
 
     def contrast(self, times: Floats) -> Floats:
         """a / b(t), as the estimator holds it."""
-        return self.signal / np.maximum(self.background(times), self._least_background)
+        return self.assumed_signal / np.maximum(self.background(times), self._least_background)
 
     def support(self, delay: float) -> tuple[float, float]:
         """The lags within which a stamp adds to the log-likelihood of a delay."""

@@ -27,10 +27,14 @@ _NO_PILE_UP = 1e-6
 def tabulate(one: Pixels, receiver: Receiver, kind: TemplateKind) -> TabulatedPixel:
     """Describe the only pixel of `one`."""
     one = replace(one, signal=np.maximum(one.signal, _FAINTEST_SIGNAL))
-    centre, scale = float(one.centre[0]), float(one.floor_scale[0])
+    light = one.arriving or one
+    centre, scale = float(one.centre[0]), float(light.floor_scale[0])
     template = template_pulses(one, receiver, kind)
     if one.pool:
         arrivals = one.pool.photons._replace(times=one.pool.photons.times - centre)
+    elif one.arriving:
+        arrivals = effective_pulses(light, receiver)
+        arrivals = arrivals._replace(times=arrivals.times + light.centre[0] - centre)
     else:
         arrivals = template if kind == "effective" else effective_pulses(one, receiver)
     lags, tables = _on_one_grid(receiver.step, arrivals, template)
@@ -43,7 +47,8 @@ def tabulate(one: Pixels, receiver: Receiver, kind: TemplateKind) -> TabulatedPi
         arrivals=tables[0],
         template=tables[1],
         detail=detail,
-        signal=float(one.signal[0]),
+        signal=max(float(light.signal[0]), _FAINTEST_SIGNAL),
+        assumed_signal=float(one.signal[0] * (scale / one.floor_scale[0] if scale else 1)),
         background=lambda times: scale * receiver.floor.rate(times + centre),
         window=(receiver.window[0] - centre, receiver.window[1] - centre),
         tdc_bin=tdc_bin if tdc_bin > max(_FINE_TDC * receiver.pulse.feature, detail / 2) else 0.0,

@@ -53,16 +53,17 @@ def test_an_oracle_a_single_trial_and_a_missing_prediction_are_named():
     assert "`mse_predicted` has no value at N = 1" in text
 
 
-def test_a_noisy_pseudo_truth_that_changes_the_best_n_is_named():
+def test_a_noisy_pseudo_truth_does_not_choose_the_best_n():
     # A flat wall: all the detail in its pseudo ground truth is shot noise.
     stamps = np.random.default_rng(0).normal(500, 10, (24, 24, 4)).round()
     keys = {"capture": {"axes": ["y", "x", "frame"]}, "bootstrap": {"samples_per_pixel": 20}}
     comparison = analyse(
         keys | {"estimator": {"method": "mean"}, "bin_sizes": [1, 4]}, array=stamps
     )
-    assert comparison.attrs["best_n"]["measured"] == 24
+    assert comparison.attrs["best_n"]["measured"] == 6
+    assert comparison["mse"].idxmin("n") == 24
     assert comparison.attrs["truth_noise"] == pytest.approx(10**2 / 4, rel=0.2)
-    assert "the best N would be 6, not 24" in " ".join(comparison.attrs["warnings"])
+    assert "flatters fine N" in " ".join(comparison.attrs["warnings"])
 
 
 def test_stamps_in_seconds_give_the_errors_of_stamps_in_nanoseconds():

@@ -1,0 +1,1 @@
+"""A model fitted to a capture: its delays, each pixel's signal and background, and its echoes."""
