@@ -9,6 +9,7 @@ import numpy as np
 from spadpipe.arrays import Floats, Integers
 from spadpipe.estimators.pixel_estimator import PixelEstimator
 from spadpipe.jit import kernel
+from spadpipe.sensor.effective_pulse import table_batches
 from spadpipe.sensor.exposures import exposures
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
@@ -36,15 +37,17 @@ def bootstrap(
 ) -> Bootstrap:
     """Run `trials` exposures of every pixel, keeping the estimates of the first `keep`."""
     streams = np.arange(len(pixels)) if streams is None else streams
-    estimate = estimator.prepare(pixels, receiver)
     limits = pixels.outlier_limits(receiver.pulse.width)
     fallback = math.nan if skip_empty else receiver.middle
     tallies, kept = np.zeros((len(pixels), len(TALLIES))), np.empty((len(pixels), keep))
-    for batch in exposures(pixels, receiver, trials=trials, key=key, streams=streams):
-        rows, estimates = batch.pixels, estimate(batch)
-        add_to_tallies(estimates, pixels.centre[rows], limits[rows], fallback, tallies[rows])
-        wanted = kept[rows, batch.trials]
-        wanted[:] = estimates[:, : wanted.shape[1]]
+    for indices, some in table_batches(pixels, receiver):
+        estimate, first = estimator.prepare(some, receiver), indices[0]
+        for batch in exposures(some, receiver, trials=trials, key=key, streams=streams[indices]):
+            rows = slice(first + batch.pixels.start, first + batch.pixels.stop)
+            estimates = estimate(batch)
+            add_to_tallies(estimates, pixels.centre[rows], limits[rows], fallback, tallies[rows])
+            wanted = kept[rows, batch.trials]
+            wanted[:] = estimates[:, : wanted.shape[1]]
     return Bootstrap(tallies, kept)
 
 

@@ -4,11 +4,12 @@ Each is returned as a run of (lag after the pixel's centre, density), `receiver.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from spadpipe.arrays import Floats, Integers
+from spadpipe.errors import SpadpipeError
 from spadpipe.jit import kernel
 from spadpipe.runs import Runs, consecutive
 from spadpipe.scene.pulses import GAUSSIAN_REACH, gaussian_density
@@ -17,6 +18,12 @@ from spadpipe.sensor.receiver import Receiver
 
 SPARE_NODES = 3
 """Cubic interpolation touches one node before a position and two after it."""
+
+# Each core needs about 200 bytes for a lag. A capture's width may be measured, and so is trusted
+# less than the one that a scene was given.
+_LAGS_PER_BATCH = 2**19
+_MOST_CAPTURE_LAGS = 2**19
+_MOST_SCENE_LAGS = 2**22
 
 
 @kernel
@@ -48,9 +55,36 @@ def _mix_shifted(
     return tables
 
 
-def _lag_grid(first: Integers, lengths: Integers, step: float) -> tuple[Integers, Floats]:
+def _lag_grid(
+    pixels: Pixels, first: Integers, lengths: Integers, step: float
+) -> tuple[Integers, Floats]:
+    most, remedy = (
+        (_MOST_CAPTURE_LAGS, "Check `crop.pulse_sigma`, or narrow `crop.gate`.")
+        if pixels.pool
+        else (_MOST_SCENE_LAGS, "Check the unit of `scene.pulse`, or start at a larger N.")
+    )
+    if lengths.max(initial=0) > most:
+        raise SpadpipeError(
+            f"A pixel's delays spread too far for so short a pulse: its table would have "
+            f"{lengths.max():,} steps, above the limit of {most:,}. {remedy}"
+        )
     offsets, indices = consecutive(first, lengths)
     return offsets, step * indices
+
+
+def table_batches(pixels: Pixels, receiver: Receiver) -> Iterator[tuple[Integers, Pixels]]:
+    """Pixels whose tables fit in memory together, however short the pulse, with their indices."""
+    for indices, some in pixels.batches():
+        times, offsets = some.delays.times, some.delays.offsets
+        # The exact pulse spans the delays, and a Gaussian as wide reaches further.
+        spans = np.maximum(
+            times[offsets[1:] - 1] - times[offsets[:-1]], 2 * GAUSSIAN_REACH * np.sqrt(some.spread)
+        )
+        batch = np.cumsum(spans + np.ptp(receiver.pulse.support)) // (
+            receiver.step * _LAGS_PER_BATCH
+        )
+        for part in np.split(np.arange(len(some)), np.flatnonzero(np.diff(batch)) + 1):
+            yield indices[part], some if len(part) == len(some) else some.take(part)
 
 
 def effective_pulses(
@@ -87,7 +121,7 @@ def effective_pulses(
     positions -= delays.per_entry(first_node)
     nodes = positions[delays.offsets[1:] - 1].astype(np.int64) + SPARE_NODES
     offsets, lags = _lag_grid(
-        first_node.astype(np.int64) + indices[0], nodes + len(indices) - 1, step
+        pixels, first_node.astype(np.int64) + indices[0], nodes + len(indices) - 1, step
     )
     shares = delays.weights / delays.per_entry(delays.sum(delays.weights))
     copy = (shape or receiver.stamp_density)(step * indices.astype(float))
@@ -125,7 +159,7 @@ def gaussian_pulses(pixels: Pixels, receiver: Receiver, shift: float = 0.0) -> R
     tdc_bin = receiver.detector.bin_width
     sigma = pixels.effective_width(math.hypot(receiver.pulse.width, tdc_bin / math.sqrt(12)))
     reach = np.ceil((GAUSSIAN_REACH * sigma + tdc_bin / 2) / receiver.step).astype(np.int64)
-    offsets, lags = _lag_grid(-reach, 2 * reach + 1, receiver.step)
+    offsets, lags = _lag_grid(pixels, -reach, 2 * reach + 1, receiver.step)
     return Runs(offsets, lags, gaussian_density(lags - shift, np.repeat(sigma, 2 * reach + 1)))
 
 

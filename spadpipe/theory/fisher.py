@@ -1,6 +1,9 @@
 """Fisher information about the delay, for any pulse, background and detector."""
 
+import numpy as np
+
 from spadpipe.arrays import Floats
+from spadpipe.sensor.effective_pulse import table_batches
 from spadpipe.sensor.likelihood import LEAST_BACKGROUND
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
@@ -32,6 +35,13 @@ def fisher_information(pixels: Pixels, receiver: Receiver) -> Floats:
     >>> fisher_information(Pixels.flat(5.0, signal=100), receiver).round(2)
     array([400.])
     """
+    information = np.empty(len(pixels))
+    for indices, some in table_batches(pixels, receiver):
+        information[indices] = _information(some, receiver)
+    return information
+
+
+def _information(pixels: Pixels, receiver: Receiver) -> Floats:
     cells = arrivals(pixels, receiver)
     photons = cells.signal.weights + cells.background
     photons += (

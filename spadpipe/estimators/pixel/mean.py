@@ -7,6 +7,7 @@ import numpy as np
 from spadpipe.arrays import Floats, Integers
 from spadpipe.estimators.pixel_estimator import Estimate, PixelEstimator
 from spadpipe.jit import kernel
+from spadpipe.sensor.effective_pulse import table_batches
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 
@@ -29,7 +30,7 @@ class Mean(PixelEstimator):
         from spadpipe.theory.mean_error import mean_errors
 
         light = pixels.arriving or pixels
-        parts = [mean_errors(some, receiver) for _, some in light.batches()]
+        parts = [mean_errors(some, receiver) for _, some in table_batches(light, receiver)]
         errors = PixelErrors(*map(np.concatenate, zip(*parts, strict=True)))
         shift = light.centre - pixels.centre
         square = errors.square + shift * (2 * errors.mean + shift)
