@@ -17,7 +17,7 @@ class Resolutions(Section):
     """The resolutions to try."""
 
     resolutions: Sizes | None = None
-    """Pixels across the width. Default: the powers of two that fit."""
+    """Pixels across the width. Default: the powers of two that fit, and the grid's own width."""
     bin_sizes: Sizes | None = None
     """Instead of `resolutions`: cells, or sensor pixels, along each side of a pixel."""
 
@@ -30,7 +30,8 @@ class Resolutions(Section):
     def sizes(self, width: int) -> dict[int, int]:
         """For a grid this wide: each N in ascending order, with its bin size or else 0."""
         key = "bin_sizes" if self.bin_sizes else "resolutions"
-        asked = self.bin_sizes or self.resolutions or [2**i for i in range(width.bit_length())]
+        default = sorted({width, *(2**i for i in range(width.bit_length()))})
+        asked = self.bin_sizes or self.resolutions or default
         if asked[-1] > width:
             raise SpadpipeError(
                 f"{key}: {asked[-1]} is above the grid, which is {width} wide. "
