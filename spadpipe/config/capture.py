@@ -86,6 +86,9 @@ class CaptureOptions(Section):
     """Whether the codes run backwards: time = bins - 1 - code."""
     bins: Count | None = None
     """How many codes a stamp can take, such as 4096 for 12 bits. Give it for reversed stamps."""
+    periodic: bool = False
+    """Whether the `bins` span one period of the laser, so that a pulse at their end goes on at
+    their start. The period is then cut where it is quietest, after any `offsets`."""
     shape: tuple[Count, Count] | None = None
     """The sensor's [rows, columns], for raw binary, a `pixel` axis and event lists."""
     pixel_order: Literal["rows", "columns"] | None = None

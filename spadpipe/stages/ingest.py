@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spadpipe.arrays import Floats
+from spadpipe.capture.crop.period import unwrapped
 from spadpipe.capture.readers.bands import band_tallies
 from spadpipe.capture.readers.capture import layout_of, open_capture
 from spadpipe.capture.readers.containers.memory import in_memory
@@ -41,7 +42,8 @@ def ingest(capture: Capture) -> xr.Dataset:
     -------
     xarray.Dataset
         Each pixel's times and counts. The attributes are `window`, the [start, stop) of possible
-        times; `frames` and `seconds_per_unit`, None where unknown; `simulated`; and `warnings`.
+        times; `bins`, `frames` and `seconds_per_unit`, None where unknown; `periodic`, under which
+        the window is one period and the times are already unwrapped; `simulated`; and `warnings`.
     """
     return _photons(open_capture(capture))
 
@@ -85,12 +87,15 @@ def _photons(layout: Layout) -> xr.Dataset:
         arrays["reference"] = maps.reference
     attrs = {
         "window": _window(layout, extents, maps.offsets),
+        "bins": layout.bins,
+        "periodic": layout.options.periodic,
         "frames": layout.frames,
         "seconds_per_unit": seconds_per_unit(layout),
         "simulated": layout.options.simulated or layout.first.facts.simulated,
         "warnings": [*layout.warnings, *maps.warnings, *warnings],
     }
-    return labelled(PHOTONS_SCHEMA, arrays, attrs)
+    photons = labelled(PHOTONS_SCHEMA, arrays, attrs)
+    return unwrapped(photons, layout.bins) if layout.options.periodic and layout.bins else photons
 
 
 def _last_code(layout: Layout, extents: Floats, offsets: Floats | None) -> int:

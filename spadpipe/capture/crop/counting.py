@@ -33,6 +33,8 @@ class Span:
     profile: Floats | None = None
     """An uneven background's rate over its mean, in equal bins across the span; None for a flat
     one."""
+    shared: bool = False
+    """Whether one photon may count in several adjacent bins."""
 
     @property
     def length(self) -> float:

@@ -35,8 +35,8 @@ class Flag(enum.IntEnum):
 class Health(NamedTuple):
     """What each pixel's counts say about its detector."""
 
-    dark: Floats
-    """The count in a quiet eighth of the capture's time range."""
+    stretches: Floats
+    """The counts in each eighth of the capture's time range."""
     deficit: Floats
     """The size of its negative counts, the only trace of a background that was subtracted."""
     unit: Floats
@@ -46,9 +46,7 @@ class Health(NamedTuple):
 def check_health(signed: Runs, clipped: Runs, whole: Span) -> Health:
     """`signed` holds the counts as they came, and `clipped` has the negative ones set to 0."""
     stretches = count_between(clipped, np.linspace(whole.start, whole.stop, _STRETCHES + 1))[0]
-    # A low rank leaves out the stretches with pulses, even where a pixel sees several surfaces.
-    dark = np.sort(stretches)[:, _STRETCHES // 2 - 1]
-    deficit, unit = np.zeros_like(dark), np.full_like(dark, whole.unit)
+    deficit, unit = np.zeros(len(stretches)), np.full(len(stretches), whole.unit)
     if signed is not clipped:
         negative = only(signed, signed.weights < 0)
         some = negative.lengths > 1
@@ -56,7 +54,7 @@ def check_health(signed: Runs, clipped: Runs, whole: Span) -> Health:
         size = np.exp(negative.sum(np.log(-negative.weights))[some] / negative.lengths[some])
         deficit[some] = size * negative.lengths[some]
         unit[some] = np.maximum(1.5 * size, whole.unit)
-    return Health(dark, deficit, unit)
+    return Health(stretches, deficit, unit)
 
 
 def find_hot(health: Health, peaks: Peaks, usable: Booleans, *, unit: float) -> Booleans:
@@ -68,8 +66,10 @@ def find_hot(health: Health, peaks: Peaks, usable: Booleans, *, unit: float) -> 
     it.
     """
     response = np.where(peaks.evidence > SURE, peaks.excess, 0.0) / unit
+    # A low rank leaves out the stretches with pulses, even where a pixel sees several surfaces.
+    dark = np.sort(health.stretches)[..., _STRETCHES // 2 - 1]
     hot = np.zeros(usable.size, dtype=bool)
-    for counts, subtracted in ((health.dark / unit, False), (health.deficit / unit, True)):
+    for counts, subtracted in ((dark / unit, False), (health.deficit / unit, True)):
         usual = np.median(counts[usable])
         suspects = np.flatnonzero(usable & (counts > _ceiling(usual)))
         nearby = np.maximum(_median_around(counts, usable, suspects), usual)

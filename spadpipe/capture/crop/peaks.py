@@ -1,6 +1,7 @@
 """Each pixel's strongest pulse, by a matched filter whose cost follows the photons."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from spadpipe.capture.crop.counting import (
     count_between,
     lengths_between,
     log_likelihood_ratio,
+    only,
     totals,
 )
 from spadpipe.capture.crop.loops import MARGIN, climb, highest_peaks
@@ -94,6 +96,30 @@ def find_peaks(
         total = totals(runs, span.start, span.stop)
     times = refine(runs, np.nan_to_num(coarse, nan=span.start), search)
     return weigh(runs, times, total, search, unit=unit), total
+
+
+def next_peaks(runs: Runs, rest: Runs, search: Search) -> Peaks:
+    """The highest peak in `rest`, a part of `runs`, judged among all the photons.
+
+    The hole that the others left must not pass for a low background, nor its edge for a peak.
+    """
+    found, total = find_peaks(rest, search)
+    times = refine(runs, found.time, search)
+    peaks = weigh(runs, times, total, search)
+    # A tail stands above the background too, but not above the stretch before it.
+    sides = count_between(runs, times[:, None] + search.scale * np.array([-3.0, -1, 1, 3]))[0]
+    is_peak = (np.abs(times - found.time) < search.scale) & (sides.argmax(axis=1) == 1)
+    evidence = np.minimum(peaks.evidence, found.evidence)
+    return peaks._replace(evidence=np.where(is_peak, evidence, -np.inf))
+
+
+def peaks_in_turn(runs: Runs, search: Search) -> Iterator[Peaks]:
+    """Each pixel's highest peak, then the highest of the remaining photons, and so on."""
+    peaks, rest = find_peaks(runs, search)[0], runs
+    while True:
+        yield peaks
+        rest = only(rest, np.abs(rest.times - rest.per_entry(peaks.time)) > 3 * search.scale)
+        peaks = next_peaks(runs, rest, search)
 
 
 def refine(runs: Runs, times: Floats, search: Search) -> Floats:

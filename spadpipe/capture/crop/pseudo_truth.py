@@ -1,5 +1,6 @@
 """The crop, as passes over the photons with decisions on per-pixel maps in between."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +15,9 @@ from spadpipe.capture.crop import warnings
 from spadpipe.capture.crop.bands import Bands
 from spadpipe.capture.crop.counting import Bins, Span
 from spadpipe.capture.crop.faults import Flag, Health, find_dead, find_hot
+from spadpipe.capture.crop.grain import as_detected
+from spadpipe.capture.crop.hot_lines import find_hot_lines
+from spadpipe.capture.crop.layers import find_layers
 from spadpipe.capture.crop.neighbours import POOL_RADII, VOTE_RADIUS, around
 from spadpipe.capture.crop.passes import (
     Neighbourhood,
@@ -23,10 +27,11 @@ from spadpipe.capture.crop.passes import (
     search_band,
 )
 from spadpipe.capture.crop.peaks import SURE, Peaks, Search
+from spadpipe.capture.crop.period import gate_in_period, runs_round
 from spadpipe.capture.crop.shape import measure_pulse
 from spadpipe.capture.crop.spikes import without_spikes
 from spadpipe.capture.crop.stray import find_stray
-from spadpipe.capture.crop.survey import Sample, occupied_span, sample_pixels, survey
+from spadpipe.capture.crop.survey import Sample, sample_pixels, survey
 from spadpipe.capture.crop.windows import window_edges
 from spadpipe.config.crop import Crop
 from spadpipe.errors import SpadpipeError
@@ -46,22 +51,26 @@ def pseudo_truth(photons: xr.Dataset, settings: Crop) -> tuple[dict[str, Any], d
     bands = Bands(photons)
     usable = ~photons["user_mask"].to_numpy().astype(bool)
     recorded = (float(photons.attrs["window"][0]), float(photons.attrs["window"][1]))
+    periodic = photons.attrs.get("periodic", False)
+    if periodic and settings.gate:
+        settings = settings.model_copy(update={"gate": gate_in_period(settings.gate, recorded)})
     window = settings.gate or recorded
 
     sample, whole = _take_sample(bands, usable)
     trimmed = without_spikes(sample.runs, whole, recorded)
     span = _gated(trimmed, whole, settings)
-    search, width_source = survey(sample, span, sigma=settings.pulse_sigma)
+    search, width = survey(sample, span, sigma=settings.pulse_sigma)
     bins = Bins.covering(whole, at_most=_HISTOGRAM_BINS)
 
     work = partial(search_band, search=search, whole=trimmed, bins=bins, settings=settings)
     own = _joined([bands.task(work, rows) for rows in bands], label="crop: find the pulses")
     maps = {
-        name: own[name].reshape(usable.shape) for name in (*Peaks._fields, *Health._fields, "total")
+        name: own[name].reshape(*usable.shape, *own[name].shape[1:])
+        for name in (*Peaks._fields, *Health._fields, "total")
     }
     if not maps["total"][usable].any():
         raise _no_photons(whole, settings)
-    flag = _flag_faults(maps, usable, span, settings)
+    flag = _flag_faults(maps, usable, search, trimmed, settings)
     if "reference" in photons:
         reference = photons["reference"].to_numpy().astype(float)
         flag[(flag == Flag.GOOD) & ~np.isfinite(reference)] = Flag.NO_REFERENCE
@@ -83,12 +92,22 @@ def pseudo_truth(photons: xr.Dataset, settings: Crop) -> tuple[dict[str, Any], d
     arrays["crop_start"], arrays["crop_stop"] = np.clip(edges, *limits).T.reshape(2, *valid.shape)
     arrays |= {"histogram_time": bins.centres, "histogram_all": own["histogram"].sum(axis=0)}
 
+    period = photons.attrs.get("bins") or recorded[1] - recorded[0]
+    torn = list(
+        warnings.on_full_period(arrays["tau"][valid], sigma_t, recorded) if periodic else []
+    )
+    if not periodic and runs_round(runs, delays, signal, background, search, period=period):
+        torn = list(warnings.on_wrapped_pulses())
+    # The two parts of a torn pulse would pass for two surfaces, each cut by the gate.
+    on_pulses = torn or [
+        *_on_other_pulses(runs, delays, background, search, window, recorded),
+        *warnings.on_cut_pulses(arrays["tau"][valid], sigma_t, limits),
+    ]
     sentences = [
         *photons.attrs.get("warnings", []),
         *warnings.on_negative_counts(int(own["negative"].sum()), int(bands.lengths.sum())),
-        *warnings.on_stray(find_stray(runs, delays, background, search), window),
-        *warnings.on_width(width_source, search.sigma),
-        *warnings.on_cut_pulses(arrays["tau"][valid], sigma_t, limits),
+        *warnings.on_width(width, search.sigma),
+        *on_pulses,
         *warnings.on_masks(arrays["flag"]),
     ]
     if "reference" in photons:
@@ -112,6 +131,24 @@ def pseudo_truth(photons: xr.Dataset, settings: Crop) -> tuple[dict[str, Any], d
     return arrays, attrs
 
 
+def _on_other_pulses(
+    runs: Runs,
+    delays: Floats,
+    background: Floats,
+    search: Search,
+    window: tuple[float, float],
+    recorded: tuple[float, float],
+) -> Iterator[str]:
+    """The warning of a stray pulse, or else of rival layers."""
+    stray, layers = find_stray(runs, delays, background, search, recorded=recorded), None
+    if stray is None or not stray.certain:
+        layers = find_layers(runs, search)
+    if layers:
+        yield from warnings.on_layers(layers, window, search.scale)
+    elif stray:
+        yield from warnings.on_stray(stray, window)
+
+
 def _joined(tasks: list[Any], *, label: str) -> Arrays:
     """The results of a pass that gives maps and sums alone, joined along their first axis."""
     return dict(join_blocks(compute_with_progress(tasks, label=label)))
@@ -133,7 +170,9 @@ def _take_sample(bands: Bands, usable: Booleans) -> tuple[Sample, Span]:
     ]
     found = _joined(tasks, label="crop: measure the pulse")
     runs = Runs.from_lengths(found["lengths"], found["times"], found["weights"])
-    whole = occupied_span(runs, float(np.nanmin(found["ends"])), float(np.nanmax(found["ends"])))
+    runs, whole = as_detected(
+        runs, float(np.nanmin(found["ends"])), float(np.nanmax(found["ends"]))
+    )
     return Sample(pixels, usable.shape[1], runs), whole
 
 
@@ -163,18 +202,21 @@ def _no_pulse(flag: Integers) -> SpadpipeError:
     if np.any(flag == Flag.NO_REFERENCE) and not np.any(flag == Flag.NO_PULSE):
         return SpadpipeError("The reference map is NaN or infinite in every pixel with photons.")
     return SpadpipeError(
-        "No pixel shows a pulse above its background. Check crop.gate and capture.axes, or set "
+        "No pixel shows a pulse above its background. Check crop.gate, capture.axes and "
         "crop.pulse_sigma; `spadpipe inspect` draws the summed histogram."
     )
 
 
-def _flag_faults(maps: Arrays, usable: Booleans, span: Span, settings: Crop) -> NDArray[Any]:
+def _flag_faults(
+    maps: Arrays, usable: Booleans, search: Search, whole: Span, settings: Crop
+) -> NDArray[Any]:
     flag = np.where(maps["total"] > 0, Flag.GOOD, Flag.EMPTY).astype(np.uint8)
     if settings.mask_bad_pixels:
         peaks = Peaks(*(maps[name] for name in Peaks._fields))
         health = Health(*(maps[name] for name in Health._fields))
-        flag[find_dead(maps["total"], peaks, usable, unit=span.unit)] = Flag.DEAD
-        flag[find_hot(health, peaks, usable & (maps["total"] > 0), unit=span.unit)] = Flag.HOT
+        flag[find_dead(maps["total"], peaks, usable, unit=whole.unit)] = Flag.DEAD
+        hot = find_hot(health, peaks, usable & (maps["total"] > 0), unit=whole.unit)
+        flag[hot | find_hot_lines(health.stretches, peaks, usable & ~hot, search, whole)] = Flag.HOT
     flag[~usable] = Flag.USER_MASKED
     return flag
 

@@ -56,13 +56,13 @@ def _is_spike(runs: Runs, times: tuple[float, float], inner: Span) -> bool:
     holders = np.flatnonzero(counts >= 0.5 * np.average(counts, weights=counts))
     # A few bright pixels settle the matter, and few-photon pixels are cheap.
     holders = holders[: max(16, 20_000 * len(counts) // len(runs.times))]
-    sigma = rough_width(within(runs.take(holders), [inner.start, inner.stop]), inner)
-    if sigma is None:
+    rough = rough_width(within(runs.take(holders), [inner.start, inner.stop]), inner)
+    if rough is None:
         return False
     spike = within(runs, times)
     variance = spike.moments()[1]
     width = np.sqrt(np.average(variance[holders], weights=counts[holders]))
-    return bool(width < 0.6 * sigma) or in_every_pixel(counts)[0]
+    return bool(width < 0.6 * rough.tightest) or in_every_pixel(counts)[0]
 
 
 def in_every_pixel(photons: Floats) -> tuple[bool, Booleans]:

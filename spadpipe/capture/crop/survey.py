@@ -1,15 +1,18 @@
-"""What a sample of pixels tells about the whole capture: its grain, background and pulse width."""
+"""What a sample of pixels tells about the whole capture: its background and pulse width."""
 
 import math
 from dataclasses import replace
+from itertools import islice
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from spadpipe.arrays import Floats, Integers
 from spadpipe.capture.crop.counting import Span, within
-from spadpipe.capture.crop.peaks import SURE, Search, find_peaks
+from spadpipe.capture.crop.peaks import SURE, Search, find_peaks, peaks_in_turn
 from spadpipe.capture.crop.width import (
+    RoughWidth,
+    clustered_pairs,
     kept_variance,
     rough_width,
     width_from_pairs,
@@ -24,8 +27,19 @@ _SAMPLE_PIXELS = 256
 _MOST_SAMPLE_ENTRIES = 2_000_000
 # From this many photons on, a pixel's own moments give the width without a bias that matters.
 _BRIGHT = 25
+# A given width this many times off the measured one is more likely a slip than a choice.
+_DISAGREE = 3.0
+# Wider clusters with this many times the pairs of the tightest are not just a few layers.
+_BULK = 4.0
+# Interpolation and smoothing make no clusters wider than this many time steps.
+_PATTERN_STEPS = 3.0
 
-WidthSource = Literal["given", "pixels", "neighbours", "none"]
+
+class Width(NamedTuple):
+    """Where the pulse width came from, and a measure that disagrees with it, if any."""
+
+    source: Literal["given", "pixels", "neighbours", "none"]
+    rival: float | None = None
 
 
 class Sample(NamedTuple):
@@ -51,65 +65,69 @@ def _tiles(pixels: Integers, columns: int) -> Integers:
     return row // 2 * ((columns + 1) // 2) + column // 2
 
 
-def occupied_span(runs: Runs, first: float, last: float) -> Span:
-    """The span from the capture's first stamp to its last, with the grain that `runs` shows."""
-    step = max(_time_step(runs), (last - first) * 1e-9)
-    return Span(first - step / 2, last + step / 2, step, _count_unit(runs.weights))
-
-
-def _time_step(runs: Runs) -> float:
-    # Gaps inside a pixel are whole steps even where each pixel has its own timing offset.
-    gaps = np.diff(runs.times)[np.diff(runs.per_entry(np.arange(len(runs.lengths) * 1.0))) == 0]
-    if len(gaps) < 1000:
-        gaps = (
-            np.concatenate([gaps, np.diff(np.unique(runs.times))]) if _whole(runs.times) else gaps
-        )
-    if len(gaps) == 0:
-        return 1.0
-    step = float(np.median(gaps[gaps < 1.01 * gaps.min()]))
-    # A few lone peaks say nothing of the spacing of the bins between them.
-    return min(step, 1.0) if step > 1 and len(np.unique(gaps)) < 8 else step
-
-
-def _count_unit(counts: Floats) -> float:
-    """1, unless the counts were multiplied by a constant or normalised."""
-    counts = counts[counts > 0]
-    if len(counts) == 0:
-        return 1.0
-    multiples = counts / max(counts.min(), 1e-7 * counts.max())
-    if multiples.min() == 1 and _whole(multiples) and np.isin([2, 3], np.rint(multiples)).all():
-        return float(counts.min())
-    if _whole(counts):
-        return 1.0
-    return min(1.0, max(float(np.median(counts)), 1e-3 * counts.max()))
-
-
-def _whole(values: Floats) -> bool:
-    return bool(
-        np.all(np.abs(values - np.rint(values)) < 1e-6 * np.minimum(np.abs(values), 1e3) + 1e-12)
-    )
-
-
-def survey(sample: Sample, span: Span, *, sigma: float | None) -> tuple[Search, WidthSource]:
+def survey(sample: Sample, span: Span, *, sigma: float | None) -> tuple[Search, Width]:
     """How to search the capture's pixels, and where the pulse width came from."""
     runs = within(sample.runs, [span.start, span.stop])
     runs = runs.take(np.flatnonzero(runs.lengths))
+    own = _checked_width(runs, span, sample)
     if sigma is not None:
-        return _measured(runs, Search(span, sigma), fixed=True), "given"
-    if (rough := rough_width(runs, span)) is not None:
-        return _measured(runs, Search(span, rough), fixed=False), "pixels"
+        differs = own and not 1 / _DISAGREE < max(sigma, span.step / 2) / own[0] < _DISAGREE
+        width = Width("given", own[0] if own and differs else None)
+        return _measured(runs, Search(span, sigma), fixed=True), width
+    if own is not None:
+        return _measured(runs, Search(span, own[0]), fixed=False), Width("pixels", own[1])
     tiles = within(_merged_tiles(sample), [span.start, span.stop])
-    if (rough := rough_width(tiles, span)) is not None:
-        search = Search(span, width_from_pairs(tiles, span, rough))
-        return _measured(runs, search, fixed=True), "neighbours"
-    return _measured(runs, Search(span, span.step / 2), fixed=True), "none"
+    if (pooled := _checked_width(tiles, span, sample)) is not None:
+        search = Search(span, width_from_pairs(tiles, span, pooled[0]))
+        return _measured(runs, search, fixed=True), Width("neighbours", pooled[1])
+    return _measured(runs, Search(span, span.step / 2), fixed=True), Width("none")
+
+
+def _checked_width(runs: Runs, span: Span, sample: Sample) -> tuple[float, float | None] | None:
+    """The rough width, and a tighter one that the pairs show but a second measure rejects."""
+    if (rough := rough_width(runs, span)) is None:
+        return None
+    if rough.wider is None or _tightest_is_pulse(runs, span, rough, sample):
+        return rough.tightest, None
+    return rough.wider, rough.tightest
+
+
+def _tightest_is_pulse(runs: Runs, span: Span, rough: RoughWidth, sample: Sample) -> bool:
+    """Whether the tight clusters are pulses, on fog or in layers, and no pattern in a wider pulse.
+
+    Pairs cannot tell, so the pixels' peaks and the neighbours' photons are asked.
+    """
+    is_bulk = rough.gain > _BULK
+    may_be_comb = is_bulk and not rough.is_broad
+    may_be_shared = span.shared and rough.tightest <= _PATTERN_STEPS * span.step
+    if not (may_be_comb or may_be_shared):
+        return True
+    first, second = islice(peaks_in_turn(runs, Search(span, rough.tightest)), 2)
+    sure = (first.evidence > SURE) & (first.excess > 3 * span.unit)
+    # A pulse that holds few of the pairs must stand alone: a tooth of a comb has its like nearby.
+    alone = (second.excess < first.excess / 3) | (second.evidence < 0)
+    stands = sure & alone if is_bulk else sure
+    if stands.sum() > np.count_nonzero(second.excess > 0) / 2:
+        return True
+    if may_be_comb:
+        return False
+    # A pulse too weak for one pixel is shared with its neighbours, as one photon's parts are not.
+    own, tiles = (
+        clustered_pairs(within(each, [span.start, span.stop]), span, rough.tightest)
+        for each in (sample.runs, _merged_tiles(sample))
+    )
+    return tiles > 1.75 * own
 
 
 def _merged_tiles(sample: Sample) -> Runs:
     tile = np.repeat(_tiles(sample.pixels, sample.columns), sample.runs.lengths)
-    keys, entry = np.unique(np.column_stack([tile, sample.runs.times]), axis=0, return_inverse=True)
-    lengths = np.unique(keys[:, 0], return_counts=True)[1]
-    return Runs.from_lengths(lengths, keys[:, 1], np.bincount(entry.ravel(), sample.runs.weights))
+    order = np.lexsort((sample.runs.times, tile))
+    tile, times = tile[order], sample.runs.times[order]
+    first = np.flatnonzero(np.diff(tile, prepend=-1) | (np.diff(times, prepend=times[0]) != 0))
+    lengths = np.unique(tile[first], return_counts=True)[1]
+    return Runs.from_lengths(
+        lengths, times[first], np.add.reduceat(sample.runs.weights[order], first)
+    )
 
 
 def _measured(runs: Runs, search: Search, *, fixed: bool) -> Search:

@@ -3,13 +3,15 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from spadpipe.arrays import Floats, Integers
 from spadpipe.capture.crop.faults import Flag
+from spadpipe.capture.crop.layers import Layers
 from spadpipe.capture.crop.stray import Stray
-from spadpipe.capture.crop.survey import WidthSource
+from spadpipe.capture.crop.survey import Width
 
 _MASKED = {
     Flag.HOT: "hot",
@@ -19,6 +21,7 @@ _MASKED = {
     Flag.NO_REFERENCE: "in holes of the reference map",
 }
 _NOTABLE_SHARE = 0.02
+_SET_PERIODIC = "set capture.periodic: true"
 
 
 def on_negative_counts(negative: int, entries: int) -> Iterator[str]:
@@ -30,14 +33,25 @@ def on_negative_counts(negative: int, entries: int) -> Iterator[str]:
         )
 
 
-def on_width(source: WidthSource, sigma: float) -> Iterator[str]:
+def on_width(width: Width, sigma: float) -> Iterator[str]:
     remedy = "Set crop.pulse_sigma if you know it."
-    if source == "neighbours":
+    if width.rival is not None and width.source == "given":
+        yield (
+            f"crop.pulse_sigma is {sigma:.3g}, but the photons show a width of about "
+            f"{width.rival:.2g}. The windows, and so every error, follow the given one. Give it in "
+            "the capture's time unit, or leave it out."
+        )
+    elif width.rival is not None:
+        yield (
+            f"The photons cluster at two widths. Most follow {sigma:.3g}, which was used; about "
+            f"{width.rival:.2g} was taken for a pattern of the converter. {remedy}"
+        )
+    if width.source == "neighbours":
         yield (
             f"Single pixels have too few photons to show the pulse width. Its value, {sigma:.3g}, "
             f"comes from 2 × 2 pixels, and includes the scene's slope. {remedy}"
         )
-    elif source == "none":
+    elif width.source == "none":
         yield f"The photons do not show a pulse width, so {sigma:.3g} was used. {remedy}"
 
 
@@ -59,23 +73,79 @@ def on_masks(flag: Integers) -> Iterator[str]:
         )
 
 
-def on_stray(stray: Stray | None, window: tuple[float, float]) -> Iterator[str]:
-    if stray is None:
+def on_stray(stray: Stray, window: tuple[float, float]) -> Iterator[str]:
+    start, stop = (_rounded(end, stray.stop - stray.start) for end in (stray.start, stray.stop))
+    before, after = (window[0], start), (stop, window[1])
+    scene, own = (after, (window[0], stop)) if stray.later > 0.5 else (before, (start, window[1]))
+    seen = f"A pulse sits between times {max(start, window[0]):.10g} and {stop:.10g} in every pixel"
+    if not stray.certain:
+        yield (
+            f"{seen}, and another is just as flat. Either may be a stray reflection, and the "
+            f"stronger is taken for the scene. Choose with {_gates([own, scene])}."
+        )
         return
-    digits = max(0, 1 - math.floor(math.log10(stray.stop - stray.start) + 0.5))
-    start, stop = round(stray.start, digits), round(stray.stop, digits)
-    gate = (stop, window[1]) if stray.scene_is_later else (window[0], start)
+    lost = min(stray.later, 1 - stray.later)
+    cost = f" A gate also loses the {lost:.0%} of the scene on its other side."
     yield (
-        f"A pulse sits between times {start:.10g} and {stop:.10g} in every pixel, beside the "
-        "scene's. It is probably a stray reflection, and is taken for the scene wherever it is the "
-        f"stronger. Leave it out with a gate, such as crop.gate: [{gate[0]:.10g}, {gate[1]:.10g}]."
+        f"{seen}, beside the scene's. It is probably a stray reflection, and is taken for the "
+        f"scene wherever it is the stronger.{cost if lost > _NOTABLE_SHARE else ''} If it is a "
+        f"layer that you want, the gate is {_interval(own)}. Otherwise leave it out with a gate, "
+        f"such as {_gates([scene])}."
     )
 
 
+def on_layers(layers: Layers, window: tuple[float, float], sigma: float) -> Iterator[str]:
+    edges = [window[0], *(_rounded(cut, 6 * sigma) for cut in layers.cuts), window[1]]
+    remedy = (
+        f"Choose one layer with {_gates(pairwise(edges))}."
+        if layers.cuts
+        else "The layers overlap in time, so choose a capture.region in which crop.gate parts them."
+    )
+    yield (
+        f"{layers.share:.0%} of the pixels see two or more surfaces of about equal strength. Each "
+        "keeps the strongest, so the pseudo ground truth can be a speckled mix of the layers, "
+        f"which favours fine resolutions. {remedy}"
+    )
+
+
+def _rounded(time: float, length: float) -> float:
+    """`time` with the digits that matter within that length."""
+    return round(time, max(0, 1 - math.floor(math.log10(length) + 0.5))) + 0.0
+
+
+def _interval(ends: tuple[float, float]) -> str:
+    return f"[{ends[0]:.10g}, {ends[1]:.10g}]"
+
+
+def _gates(gates: Iterable[tuple[float, float]]) -> str:
+    return " or ".join(f"crop.gate: {_interval(gate)}" for gate in gates)
+
+
 def suggested_gate(warnings: Iterable[str]) -> tuple[float, float] | None:
-    """The gate that `on_stray` has proposed in these warnings, if any."""
-    found = re.search(r"crop\.gate: \[([^,\]]+), ([^,\]]+)\]", " ".join(warnings))
+    """The gate that `on_stray` has proposed in these warnings, unless it left a choice."""
+    found = re.search(r"such as crop\.gate: \[([^,\]]+), ([^,\]]+)\]", " ".join(warnings))
     return (float(found[1]), float(found[2])) if found else None
+
+
+def on_wrapped_pulses() -> Iterator[str]:
+    yield (
+        "Pulses at one end of the times go on at the other, which tears the scene in two. If the "
+        f"times span one period of the laser, {_SET_PERIODIC}; stamps then need capture.bins."
+    )
+
+
+def suggests_periodic(warnings: Iterable[str]) -> bool:
+    return any(_SET_PERIODIC in warning for warning in warnings)
+
+
+def on_full_period(delays: Floats, sigma: float, window: tuple[float, float]) -> Iterator[str]:
+    period = window[1] - window[0]
+    if period - np.ptp(np.quantile(delays, [0.01, 0.99])) < max(6 * sigma, 0.05 * period):
+        yield (
+            f"The scene fills the whole period, so it is torn where that is cut, at time "
+            f"{window[0]:.10g}. Pixels on either side seem a period apart, which favours fine "
+            "resolutions. Choose a capture.region with fewer depths."
+        )
 
 
 def on_cut_pulses(delays: Floats, sigma: float, limits: tuple[float, float]) -> Iterator[str]:

@@ -6,6 +6,7 @@ nor by picking the tightest cluster in a background.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
@@ -23,14 +24,25 @@ _LEAST_CONTRAST = 0.2
 _BROAD = 1 / 25
 
 
+class RoughWidth(NamedTuple):
+    """The width to about 20%: that of the tightest clusters of photons, and of any wider ones."""
+
+    tightest: float
+    wider: float | None = None
+    gain: float = 1.0
+    """The pairs in the wider clusters, over those in the tightest."""
+    is_broad: bool = False
+    """Whether the wider clusters are as broad as fog or pile-up."""
+
+
 def kept_variance(sigmas: float) -> float:
     """The share of a Gaussian's variance left by a cut at ±k: 1 − 2k·φ(k)/(2Φ(k) − 1)."""
     density = math.exp(-(sigmas**2) / 2) / math.sqrt(2 * math.pi)
     return float(1 - 2 * sigmas * density / (2 * ndtr(sigmas) - 1))
 
 
-def rough_width(runs: Runs, span: Span) -> float | None:
-    """The width to about 20%, or None where photons do not cluster at any scale.
+def rough_width(runs: Runs, span: Span) -> RoughWidth | None:
+    """The width, or None where photons do not cluster at any scale.
 
     Pairs closer than h, less pairs between h and 2h apart, are free of a flat background. Divided
     by h, that contrast is largest near h = 2σ.
@@ -57,7 +69,7 @@ def rough_width(runs: Runs, span: Span) -> float | None:
     # One time step is the whole pulse only if it has more pairs than any narrow cluster.
     in_clusters = (contrast * reach)[reach <= steps * _BROAD].max(initial=0)
     if weight @ _pairs_in_one_step(runs, span) > max(1.5 * contrast.max(), in_clusters):
-        return span.step / 2
+        return RoughWidth(span.step / 2)
     tops = _tops(contrast) & (contrast >= _LEAST_CONTRAST * contrast.max())
     if not tops.any():
         return None
@@ -66,7 +78,26 @@ def rough_width(runs: Runs, span: Span) -> float | None:
         # The hump may be pile-up or fog, with the pulse riding on it.
         riding = _tops(contrast_over(_background_pairs(with_profile(runs, span), distances)))
         best = np.append(reach[riding & (reach < best / 5)], best)[0]
-    return float((best + 0.5) * span.step / 2)
+    tightest = float((best + 0.5) * span.step / 2)
+    tight = (weight @ pairs - every_pair * _background_pairs(span, distances))[both == best][0]
+    excess = contrast * reach
+    beyond = (excess - tight) / reach * (excess > 1.5 * tight) * (reach > 2 * best)
+    if tight <= 0 or not beyond.any():
+        return RoughWidth(tightest)
+    wider = np.flatnonzero(_tops(beyond) & (beyond >= _LEAST_CONTRAST * beyond.max()))[0]
+    return RoughWidth(
+        tightest,
+        float((reach[wider] + 0.5) * span.step / 2),
+        float(excess[wider] / tight),
+        bool(reach[wider] > steps * _BROAD),
+    )
+
+
+def clustered_pairs(runs: Runs, span: Span, sigma: float) -> float:
+    """The pairs within clusters of that width, less those that a flat background gives."""
+    reach = max(round(2 * sigma / span.step - 0.5), 1)
+    distances = (np.array([reach, 2 * reach]) + 0.5) * span.step
+    return float(_close_pairs(runs, span, distances)[0].sum(axis=0) @ [2, -1])
 
 
 def _tops(contrast: Floats) -> Booleans:

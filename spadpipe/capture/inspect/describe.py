@@ -12,12 +12,14 @@ from typing import IO, Any
 import xarray as xr
 import yaml
 
+from spadpipe.capture.crop.warnings import suggests_periodic
 from spadpipe.capture.inspect.figure import figure_png
 from spadpipe.capture.inspect.preview import Preview, preview_of, signal_to_background
 from spadpipe.capture.inspect.proposal import propose
 from spadpipe.capture.inspect.starter import as_yaml, starter_text
 from spadpipe.capture.readers.capture import open_capture
 from spadpipe.capture.readers.containers.registry import container_of, variables_in
+from spadpipe.capture.readers.layouts.base import Layout
 from spadpipe.capture.readers.layouts.stack import Stack
 from spadpipe.config.capture import Capture
 from spadpipe.config.loading import checked
@@ -65,6 +67,11 @@ def describe(files: Sequence[Path], known: Mapping[str, Any], *, out: Path) -> I
             capture = capture.model_copy(update={"frame_range": span, "frames": None})
 
     preview = preview_of(capture)
+    for key, (value, reason) in (periodic := _periodic_keys(preview, layout, known)).items():
+        keys[key], reasons[key] = value, reason
+        yield f"  {key}: {as_yaml(value)}  ({reason})"
+    if periodic:
+        preview = preview_of(capture.model_copy(update={key: keys[key] for key in periodic}))
     yield from _findings(preview)
     stem = re.sub(r"[*?\[\]]+", "", Path(names[0]).stem).strip("._- ") or "capture"
     with _new_file(out, f"{stem}-inspect", ".png") as figure:
@@ -82,6 +89,23 @@ def describe(files: Sequence[Path], known: Mapping[str, Any], *, out: Path) -> I
         experiment.write(starter_text(keys, reasons, gate=preview.gate, shape=shape).encode())
     yield f"Wrote {experiment.name}"
     yield f"Check it, then: spadpipe run {shlex.quote(str(experiment.name))} --out results"
+
+
+def _periodic_keys(
+    preview: Preview, layout: Layout, known: Mapping[str, Any]
+) -> dict[str, tuple[Any, str]]:
+    """The keys, with their reasons, that follow the crop's advice on a pulse that wraps round."""
+    truth, (start, stop) = preview.truth, preview.window
+    advised = isinstance(truth, xr.Dataset) and suggests_periodic(truth.attrs["warnings"])
+    if not advised or "periodic" in known:
+        return {}
+    keys = {"periodic": (True, "pulses at one end of the times go on at the other")}
+    if layout.bins is not None:
+        return keys
+    # Only codes that count up from 0 show the period, and the pulse then reaches the last of them.
+    if layout.options.reversed or layout.options.offsets or not 0 <= start < stop / 100:
+        return {}
+    return {**keys, "bins": (math.ceil(stop), "the largest stamp + 1; it must be the period")}
 
 
 def _findable(file: Path) -> Path:

@@ -26,6 +26,7 @@ class Preview(NamedTuple):
 
     photons_per_pixel: float
     empty_share: float
+    window: tuple[float, float]
     edges: Floats
     histogram: Floats
     simulated: bool
@@ -46,6 +47,7 @@ def preview_of(capture: Capture) -> Preview:
     return Preview(
         photons_per_pixel=float(histogram.sum()) / lengths.size,
         empty_share=float(np.mean(lengths == 0)),
+        window=tuple(photons.attrs["window"]),
         edges=edges,
         histogram=histogram,
         simulated=photons.attrs["simulated"],

@@ -102,4 +102,6 @@ def _checked(layout: Layout) -> Layout:
     options = layout.options
     if options.coates and layout.frames is None:
         raise layout.error("`coates` needs the laser cycles behind each pixel. Give `frames`.")
+    if options.periodic and layout.bins is None:
+        raise layout.error("`periodic` needs the period, in steps of the stamps. Give `bins`.")
     return layout
