@@ -64,6 +64,7 @@ class Setting(NamedTuple):
     window: float
     tail: float = 0.0
     extras: str = ""
+    template: str = "effective"
 
     def experiment(self) -> dict[str, Any]:
         flux = self.photons * MIDDLE_N[self.dimensions] ** self.dimensions
@@ -80,32 +81,36 @@ class Setting(NamedTuple):
             "background": flux / self.ratio / self.window,
             "window": [0, self.window],
         }
-        sensor, estimator = {}, {}
+        sensor, estimator = {}, {"template": self.template}
         if self.extras == "fog":
             scene["fog"] = {"photons": 5 * flux, "scale": self.window / 6}
         elif self.extras == "TDC 3σ":
             sensor["tdc_bin"] = 3.0
         elif self.extras == "first photon":
             sensor["first_photon_pulses"] = round(self.photons * (1 + 1 / self.ratio))
-        elif self.extras == "Gaussian template":
-            estimator["template"] = "gaussian"
         elif self.extras == "empties skipped":
             estimator["empty"] = "skip"
         return {"scene": scene, "sensor": sensor, "estimator": estimator, "resolutions": sweep}
 
     def __str__(self) -> str:
         pulse = f"tail {self.tail:g}" if self.tail else ""
-        notes = "".join(f", {note}" for note in (pulse, self.extras) if note)
+        notes = "".join(f", {note}" for note in (pulse, self.extras, self.template) if note)
         return f"{self.preset} {self.dimensions}D{notes}"
 
 
 def settings() -> Iterator[Setting]:
-    """Every scene in every light, with an asymmetric pulse in every other one; then the sensor."""
+    """Every scene in every light, then the sensor.
+
+    Half have an asymmetric pulse. Half, across those, have the laser's template, which is no
+    oracle.
+    """
     for (row, scene), (column, light) in itertools.product(enumerate(SCENES), enumerate(LIGHT)):
         extras = "empties skipped" if math.isinf(light[1]) and row % 3 else ""
-        yield Setting(*scene, *light, tail=2.0 * ((row + column) % 2), extras=extras)
-    for extras in ("fog", "TDC 3σ", "first photon", "Gaussian template"):
-        yield Setting(*SCENES[0], 20, 0.5, 100, extras=extras)
+        template = "effective" if (row + column // 2) % 2 else "laser"
+        yield Setting(*scene, *light, 2.0 * ((row + column) % 2), extras, template)
+    for extras in ("fog", "TDC 3σ", "first photon"):
+        yield Setting(*SCENES[0], 20, 0.5, 100, extras=extras, template="laser")
+    yield Setting(*SCENES[0], 20, 0.5, 100, template="gaussian")
 
 
 def run(spec: dict[str, Any]) -> xr.Dataset:
@@ -131,6 +136,8 @@ def measure(setting: Setting, seed: int) -> pd.DataFrame:
         table.loc[row.Index, ["mse", "mse_se", "variance"]] = row.bias + variance, error, variance
     return table.assign(
         name=f"{seed}: {setting}",
+        dark=math.isinf(setting.ratio),
+        laser=setting.template == "laser",
         ours=table.mse_predicted / table.mse,
         paper=table.mse_paper / table.mse,
         bound=table.mse_crb / table.mse,
@@ -181,7 +188,9 @@ def print_accuracy(table: pd.DataFrame) -> None:
     noisy = table.outlier_rate.where(~table.weighted, table.outlier_rate_predicted) > 1e-3
     classes = {
         "Outliers add under 1%": (quiet(table), 0.05),
+        "… with the laser's template": (quiet(table) & table.laser, 0.05),
         "Over 0.1% outliers": (noisy, 0.25),
+        "… and the laser's template": (noisy & table.laser, 0.25),
         "… with a standard error under 5%": (noisy & (table.error < WELL_MEASURED), 0.25),
         "Rarer, yet adding over 1%": (~quiet(table) & ~noisy, 0.25),
     }
@@ -227,13 +236,26 @@ def print_first_photon() -> None:
 
 def print_advice(tables: list[pd.DataFrame]) -> None:
     within = f"Within 10% of the best MSE, of {len(tables)}"
-    print_header("N recommended by", within, "Worst", "Within 10%, by plain trials alone")
+    dark = np.array([table.dark[0] for table in tables])
+    print_header(
+        "N recommended by",
+        within,
+        f"… of the {dark.sum()} without background",
+        "Worst",
+        "Within 10%, by plain trials alone",
+    )
     for name, curve in zip(("Ours", "The paper", "The bound"), CURVES, strict=True):
         costs, plain = (
             np.array([advice(table, curve, column)[1] for table in tables])
             for column in ("mse", "plain")
         )
-        print_row(name, np.sum(costs <= 1.1), f"×{costs.max():,.2f}", np.sum(plain <= 1.1))
+        print_row(
+            name,
+            np.sum(costs <= 1.1),
+            np.sum(costs[dark] <= 1.1),
+            f"×{costs.max():,.2f}",
+            np.sum(plain <= 1.1),
+        )
     interior = sum(0 < table.mse.idxmin() < len(table) - 1 for table in tables)
     print(f"\nThe measured optimum lies inside the sweep in {interior} settings.")
 

@@ -15,6 +15,7 @@ __all__, __getattr__ = lazy_exports(
         "errors": ["SpadpipeError"],
         "estimators.delay": ["estimate_delay", "estimate_delay_from_histograms"],
         "scene.pulses": ["AsymmetricPulse", "GaussianPulse", "MeasuredPulse"],
+        "estimators.spatial.cube": ["regularised_delay_from_histograms"],
         "report.figures": ["plot_mse"],
         "stages.bin": ["bin_pixels"],
         "stages.chain": ["analyse"],

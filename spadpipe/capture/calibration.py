@@ -38,7 +38,16 @@ def calibrate(experiment: Experiment, name: str, folder: Path) -> tuple[Path, li
         "scene": _scene(model, share, {key: f"{maps_folder.name}/{key}.npy" for key in maps}),
         **experiment.model_dump(
             mode="json",
-            include={"estimator", "spatial", "resolutions", "bin_sizes", "trials", "seed"},
+            include={
+                "estimator",
+                "spatial",
+                "resolutions",
+                "bin_sizes",
+                "trials",
+                "seed",
+                "metric",
+                "tolerance",
+            },
             exclude_none=True,
         ),
     }

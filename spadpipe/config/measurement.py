@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from spadpipe.config.base import Count, Section, Share, Whole, keys_of
+from spadpipe.config.base import Count, Positive, Section, Share, Whole, keys_of
 from spadpipe.estimators.pixel import pixel_estimators
+from spadpipe.sensor.upsampling import Upsample
 
 _EstimatorKeys: Any = keys_of(pixel_estimators().values())
 _MethodName: Any = Literal[tuple(pixel_estimators())]
@@ -23,8 +24,24 @@ class EstimatorChoice(_EstimatorKeys):
 class Spatial(Section):
     """How the estimates of neighbouring pixels are joined into the depth map."""
 
-    method: Literal["none"] = "none"
-    """`none` leaves every pixel its own estimate."""
+    method: Literal["none", "median", "regularised"] = "none"
+    """`median` takes that of the estimates around a pixel. `regularised` joins the neighbours'
+    likelihoods; it sees only the photons and the pulse, and has nothing to tune."""
+    size: Annotated[Count, Field(le=31)] = 3
+    """The median's side, an odd number of pixels. The edge pixels are repeated outwards."""
+    upsample: Upsample = "nearest"
+    """`bilinear` interpolates between the pixels' centres, and is constant beyond them."""
+
+    @property
+    def processes(self) -> bool:
+        return (self.method, self.upsample) != ("none", "nearest")
+
+    @field_validator("size")
+    @classmethod
+    def _has_a_middle(cls, size: int) -> int:
+        if size % 2 == 0:
+            raise ValueError(f"an even size would shift the map. Use {size - 1} or {size + 1}")
+        return size
 
 
 class Resampling(Section):
@@ -80,5 +97,11 @@ class Measurement(Method):
     """Exposures of each pixel at each resolution."""
     seed: Annotated[Whole, Field(ge=0)] = 1
     """Seed of all draws in the bootstrap."""
+    metric: Literal["mse", "mae", "miss_rate"] = "mse"
+    """What chooses the best N: the mean squared error, the mean absolute one, or the missed
+    share."""
+    tolerance: Positive | None = None
+    """The error in time units beyond which a cell counts in `miss_rate`. Default: 3σ of the
+    pulse."""
     probe: Probe = Probe()
     """The point whose estimates are kept."""

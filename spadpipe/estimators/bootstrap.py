@@ -8,6 +8,7 @@ import numpy as np
 
 from spadpipe.arrays import Floats, Integers
 from spadpipe.estimators.pixel_estimator import PixelEstimator
+from spadpipe.estimators.scoring import CELL_TALLIES, Relief, add_to_cell_tallies
 from spadpipe.jit import kernel
 from spadpipe.sensor.effective_pulse import table_batches
 from spadpipe.sensor.exposures import exposures
@@ -22,6 +23,8 @@ class Bootstrap(NamedTuple):
     """For each pixel, the sums in `TALLIES` of the estimate's distance from the pixel's centre."""
     estimates: Floats
     """(pixel, trial) for the first few trials; NaN where the pixel was empty."""
+    cell_tallies: Floats
+    """For each pixel, the sums in `CELL_TALLIES`, if its relief was given."""
 
 
 def bootstrap(
@@ -34,21 +37,27 @@ def bootstrap(
     streams: Integers | None = None,
     skip_empty: bool = False,
     keep: int = 1,
+    relief: Relief | None = None,
 ) -> Bootstrap:
     """Run `trials` exposures of every pixel, keeping the estimates of the first `keep`."""
     streams = np.arange(len(pixels)) if streams is None else streams
     limits = pixels.outlier_limits(receiver.pulse.width)
     fallback = math.nan if skip_empty else receiver.middle
     tallies, kept = np.zeros((len(pixels), len(TALLIES))), np.empty((len(pixels), keep))
+    cell_tallies = np.zeros((len(pixels), len(CELL_TALLIES)))
     for indices, some in table_batches(pixels, receiver):
         estimate, first = estimator.prepare(some, receiver), indices[0]
         for batch in exposures(some, receiver, trials=trials, key=key, streams=streams[indices]):
             rows = slice(first + batch.pixels.start, first + batch.pixels.stop)
             estimates = estimate(batch)
             add_to_tallies(estimates, pixels.centre[rows], limits[rows], fallback, tallies[rows])
+            if relief:
+                add_to_cell_tallies(
+                    estimates, relief, int(rows.start), fallback, cell_tallies[rows]
+                )
             wanted = kept[rows, batch.trials]
             wanted[:] = estimates[:, : wanted.shape[1]]
-    return Bootstrap(tallies, kept)
+    return Bootstrap(tallies, kept, cell_tallies)
 
 
 @kernel

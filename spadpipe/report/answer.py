@@ -8,7 +8,7 @@ import xarray as xr
 
 from spadpipe.report.curves import THEORIES
 from spadpipe.report.markup import number, rms_error
-from spadpipe.report.protocol import trial_kind
+from spadpipe.report.protocol import by_metric, conditions
 
 _IN_A_SENTENCE = {
     "mse_paper": "the paper's formula",
@@ -46,7 +46,9 @@ def verdicts(comparison: xr.Dataset) -> list[Verdict]:
         advice = int((comparison[column] - mse + true).idxmin("n"))
         worst_n = int(comparison["n"][np.nanargmax(worst)])
         gaps = distance(float(ratio.sel(n=best))), distance(float(ratio.sel(n=worst_n)))
-        cost = float(true.sel(n=advice) / true.sel(n=best))
+        cost = float(
+            true.sel(n=advice) / (true.min() if by_metric(comparison.attrs) else true.sel(n=best))
+        )
         found.append(Verdict(column, label, *gaps, worst_n, advice, cost))
     return found
 
@@ -72,9 +74,13 @@ def answer(comparison: xr.Dataset, theories: list[Verdict]) -> tuple[str, str]:
         return "No resolution is best, because nothing could be measured", "."
     row = comparison.sel(n=best)
     error = f"{'depth' if 'rms_error_mm' in row else 'delay'} error of {rms_error(row)}"
-    which = "The best resolution" if comparison.sizes["n"] > 1 else "The only resolution tried"
+    which = (
+        f"The best resolution{by_metric(comparison.attrs)}"
+        if comparison.sizes["n"] > 1
+        else "The only resolution tried"
+    )
     oracle = " from an oracle estimator" * ("oracle" in comparison.attrs["estimator"])
-    result = f"{which} is N = {best}, with an RMS {error}{oracle}{trial_kind(comparison.attrs)}"
+    result = f"{which} is N = {best}, with an RMS {error}{oracle}{conditions(comparison.attrs)}"
     if not theories:
         return result, "."
     *others, last = (_clause(theory, best) for theory in theories)

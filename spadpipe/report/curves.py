@@ -1,6 +1,7 @@
 """Errors against N, each drawn on the axes that it is given."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from matplotlib.ticker import FixedLocator, NullLocator
 
 from spadpipe.arrays import Floats
 from spadpipe.report import style
+from spadpipe.report.protocol import by_metric
 from spadpipe.report.reading import estimator_name, millimetres_per_unit, oracle_note
 
 
@@ -35,27 +37,46 @@ _VARIANCES = (
     Curve("variance_crb", "Variance, bound", style.GREEN, ":", 2.0),
 )
 _MOST_TICKS = 14
+_LONGEST_LABEL = 44
 _ROUNDING = 1e-12
 
 
 def draw_mse(ax: Axes, comparison: xr.Dataset) -> None:
     """The measured MSE with bars of one standard error, each theory, and the best N."""
-    label = f"Measured, {estimator_name(comparison)}"
+    label = textwrap.fill(f"Measured, {estimator_name(comparison)}", _LONGEST_LABEL)
     _draw_measured(ax, comparison, "mse", label, style.BLACK, "o")
+    label = f"Unprocessed, {estimator_name(comparison, processed=False)}"
+    _draw_measured(ax, comparison, "mse_unprocessed", label, style.GREY, "s")
     chosen_by = "mse"
     if _noise_matters(comparison):
         chosen_by, label = "mse_noise_corrected", "The same, less the truth's noise"
         _draw_measured(ax, comparison, chosen_by, label, style.BLUE, "D")
     for curve in (*THEORIES, _REAL_EXPOSURES):
         _draw_theory(ax, comparison, curve)
-    if (best := comparison.attrs["best_n"]["measured"]) and comparison.sizes["n"] > 1:
-        least = _drawable(comparison.sel(n=[best]), chosen_by)
-        label = f"Best N = {best}"
-        ax.plot([best], least, "o", color=style.BLACK, label=label, zorder=4, ms=13, mfc="none")
+    _mark_best(ax, comparison, chosen_by)
     if _fit_axes(ax, comparison, "MSE"):
         style.add_legend(ax, handlelength=2.4, labelspacing=0.55)
         if scale := millimetres_per_unit(comparison):
             _add_depth_axis(ax, scale)
+
+
+def draw_metric(ax: Axes, comparison: xr.Dataset) -> None:
+    """The measured `mae` or `miss_rate`, whichever chooses the best N."""
+    metric, unit = comparison.attrs["metric"], comparison.attrs["seconds_per_unit"]
+    label = textwrap.fill(f"Measured, {estimator_name(comparison)}", _LONGEST_LABEL)
+    _draw_measured(ax, comparison, metric, label, style.BLACK, "o")
+    _mark_best(ax, comparison, metric)
+    if _fit_axes(ax, comparison, ""):
+        style.add_legend(ax)
+    missed = f"Share off by over {comparison.attrs['tolerance']:.3g} time units"
+    ax.set_ylabel(style.time_label("Mean absolute error", unit) if metric == "mae" else missed)
+
+
+def _mark_best(ax: Axes, comparison: xr.Dataset, column: str) -> None:
+    if (best := comparison.attrs["best_n"]["measured"]) and comparison.sizes["n"] > 1:
+        least = _drawable(comparison.sel(n=[best]), column)
+        label = f"Best N = {best}{by_metric(comparison.attrs)}"
+        ax.plot([best], least, "o", color=style.BLACK, label=label, zorder=4, ms=13, mfc="none")
 
 
 def _noise_matters(comparison: xr.Dataset) -> bool:

@@ -8,15 +8,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spadpipe.arrays import Floats
 from spadpipe.report import style
-from spadpipe.report.curves import draw_bias_variance
+from spadpipe.report.curves import draw_bias_variance, draw_metric
 from spadpipe.report.histograms import draw_crop, draw_probe
 from spadpipe.report.maps import add_colour_bar, draw_map, draw_mask, draw_profile
+from spadpipe.report.protocol import by_metric
 from spadpipe.report.reading import (
+    Scale,
     block_size,
     cell_name,
+    delay_scale,
     error_map,
     error_scale,
+    estimator_name,
     landmarks,
     oracle_note,
     scale_of,
@@ -38,6 +43,13 @@ class Exhibit(NamedTuple):
 def exhibits(truth: xr.Dataset, estimates: xr.Dataset, comparison: xr.Dataset) -> Iterator[Exhibit]:
     """All figures that suit the experiment."""
     yield _bias_variance(comparison)
+    if by_metric(comparison.attrs):
+        figure, ax = _panel("What chooses the best N", comparison)
+        draw_metric(ax, comparison)
+        yield Exhibit("metric", figure, "The configured metric against N. A zero has no point.")
+    if "tau_unprocessed" in estimates:
+        yield _one_trial("before", truth, estimates["tau_unprocessed"], comparison)
+        yield _one_trial("after", truth, estimates["tau_estimate"], comparison)
     yield _errors(truth, estimates, comparison)
     yield _probe(estimates, comparison)
     if truth.attrs["source"] == "capture":
@@ -68,15 +80,29 @@ def _bias_variance(comparison: xr.Dataset) -> Exhibit:
     )
 
 
+def _one_trial(when: str, truth: xr.Dataset, maps: xr.DataArray, comparison: xr.Dataset) -> Exhibit:
+    n, scale, cells = shown_n(comparison), delay_scale(truth), truth["tau"].shape
+    made_by = estimator_name(comparison, processed=when == "after")
+    title = f"{when.capitalize()} processing, N = {n}{', oracle' * ('oracle' in made_by)}"
+    figure, ax = _panel(title, truth, right=_BAR_LABELS if len(cells) == 2 else 0.2)
+    _draw_cells(ax, thinned(maps.sel(n=n)), scale, truth, style.BLUE)
+    return Exhibit(when, figure, f"The first trial {when} processing: {made_by}.")
+
+
+def _draw_cells(ax: Axes, values: Floats, scale: Scale, truth: xr.Dataset, colour: str) -> None:
+    cells = truth["tau"].shape
+    if values.ndim == 1:
+        draw_profile(ax, values, scale, cells=cells, colour=colour)
+    else:
+        add_colour_bar(draw_map(ax, values, scale, cells=cells, unit=cell_name(truth)), scale, [ax])
+
+
 def _errors(truth: xr.Dataset, estimates: xr.Dataset, comparison: xr.Dataset) -> Exhibit:
     n, scale, cells = shown_n(comparison), error_scale(comparison), truth["tau"].shape
     title = f"Average error at N = {n}{oracle_note(comparison)}"
     figure, ax = _panel(title, truth, right=_BAR_LABELS if len(cells) == 2 else 0.2)
     error = error_map(truth, estimates["tau_average"].sel(n=n))
-    if error.ndim == 1:
-        draw_profile(ax, error, scale, cells=cells, colour=style.VERMILION)
-    else:
-        add_colour_bar(draw_map(ax, error, scale, cells=cells, unit=cell_name(truth)), scale, [ax])
+    _draw_cells(ax, error, scale, truth, style.VERMILION)
     caption = (
         "Estimate minus truth, averaged over the trials. With many trials the noise fades, and the "
         "systematic error is left."
@@ -95,7 +121,12 @@ def _probe(estimates: xr.Dataset, comparison: xr.Dataset) -> Exhibit:
         draw_probe(ax, probes, n)
     for ax in axes[:-1]:
         ax.set_xlabel("")
-    title = f"Estimates of one pixel{oracle_note(estimates)}"
+    oracle = "oracle" in estimator_name(estimates, processed=False)
+    title = (
+        "Estimates of one pixel"
+        + ", unprocessed" * bool(attrs.get("processing"))
+        + ", oracle" * oracle
+    )
     style.set_title(axes[0], title, simulated=attrs["simulated"])
     y, x = attrs["probe"]
     place = f"{x:.0%} of the width" + f" and {y:.0%} of the height" * (len(attrs["cells"]) == 2)

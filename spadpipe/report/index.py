@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from spadpipe.report.markup import render, rms_error
-from spadpipe.report.protocol import trial_kind
+from spadpipe.report.protocol import by_metric, conditions
 
 
 def index_page(out: Path) -> str:
@@ -36,7 +36,8 @@ def _summary(path: Path) -> dict[str, Any] | None:
                 key: summary["best_n"][key] for key in ("measured", "paper", "crb", "predicted")
             },
             "error": rms_error(summary["at_best_n"]) if summary["best_n"]["measured"] else None,
-            "trial_kind": trial_kind(summary),
+            "by_metric": by_metric(summary),
+            "conditions": conditions(summary),
             "simulated": summary["simulated"],
             "estimator": str(summary["estimator"]),
             "warnings": len(summary["warnings"]),

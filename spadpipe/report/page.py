@@ -16,6 +16,7 @@ from spadpipe.report.viewer import viewer
 _COLUMNS = (
     *("rms_error_mm", "mse", "mse_se", "mse_paper", "mse_crb", "mse_ziv_zakai"),
     *("mse_predicted", "mse_exposure_predicted", "mse_noise_corrected"),
+    *("mse_unprocessed", "mae", "miss_rate"),
     *("bias", "variance", "cross_term", "variance_crb"),
     *("outlier_rate", "empty_rate", "photons_per_pixel"),
 )

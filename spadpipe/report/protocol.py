@@ -1,5 +1,4 @@
-"""The words that say what a capture's trials were. No answer from a capture is given without
-them."""
+"""The words that qualify a best N. No answer is given without them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,3 +13,17 @@ def trial_kind(attrs: Mapping[str, Any]) -> str:
     if attrs.get("share"):
         return f", in real exposures that keep {100 * attrs['share']:.3g}% of the photons"
     return ", with the background removed as in the paper" if attrs.get("draw") else ""
+
+
+def by_metric(attrs: Mapping[str, Any]) -> str:
+    """What chose the best N, unless it was the MSE."""
+    names = {"mae": " by mean absolute error", "miss_rate": " by miss rate"}
+    return names.get(attrs.get("metric", "mse"), "")
+
+
+def conditions(attrs: Mapping[str, Any]) -> str:
+    """The end of a sentence about the best N: its processing, and the kind of its trials."""
+    processing = f" after processing ({attrs['processing']})" if attrs.get("processing") else ""
+    if processing and not by_metric(attrs) and (before := attrs["best_n"]["unprocessed"]):
+        processing += f", without which N = {before} is best"
+    return processing + trial_kind(attrs)

@@ -41,10 +41,14 @@ def millimetres_per_unit(dataset: xr.Dataset) -> float | None:
     return 1e3 * depth_from_delay(float(seconds)) if seconds else None
 
 
-def estimator_name(dataset: xr.Dataset) -> str:
+def estimator_name(dataset: xr.Dataset, *, processed: bool = True) -> str:
     """What made the estimates, in words that cannot be taken for a statistic."""
-    name: str = dataset.attrs["estimator"]
-    return "mean estimator" if name == "mean" else name
+    name, processing = dataset.attrs["estimator"], dataset.attrs.get("processing")
+    if processing and processed and processing.startswith(name):
+        return str(processing)
+    name = dataset.attrs["pixel_estimator"] if processing else name
+    name = "mean estimator" if name == "mean" else name
+    return f"{name}, then {processing}" if processing and processed else str(name)
 
 
 def oracle_note(dataset: xr.Dataset) -> str:

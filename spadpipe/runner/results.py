@@ -8,7 +8,7 @@ from pathlib import Path
 from spadpipe.config.compute import Compute
 from spadpipe.config.workflow import WorkflowConfig
 from spadpipe.paper.folder import PaperFolder
-from spadpipe.report.protocol import trial_kind
+from spadpipe.report.protocol import by_metric, conditions
 from spadpipe.runner.plan import Plan
 from spadpipe.stages.table import STAGES
 from spadpipe.store.files import INDEX, STATE
@@ -66,8 +66,9 @@ class ResultsFolder:
         best = {key: value or "none" for key, value in summary["best_n"].items()}
         label = " (simulated)" if summary["simulated"] else ""
         return [
-            f"{plan.name}{label}: best N = {best['measured']} (predicted {best['predicted']}, "
-            f"paper's formula {best['paper']}, bound {best['crb']}){trial_kind(summary)}",
+            f"{plan.name}{label}: best N = {best['measured']}{by_metric(summary)} "
+            f"(predicted {best['predicted']}, paper's formula {best['paper']}, "
+            f"bound {best['crb']}){conditions(summary)}",
             *(f"  note: {warning}" for warning in summary["warnings"]),
             f"  figures: {Path(self.config.out, plan.name, 'figures')}",
         ]

@@ -78,6 +78,10 @@ class Detector(Section):
         """What a stamp at each lag adds to the log-likelihood, beside the log of the rate."""
         return np.zeros(len(light.rate))
 
+    def photons_behind(self, stamps: Runs) -> Floats:
+        """The arrivals that each stamp of one exposure stands for, those that it hid included."""
+        return stamps.weights
+
     # The statistics of the stamps, for theory.
 
     @property

@@ -60,7 +60,7 @@ def _lag_grid(
 ) -> tuple[Integers, Floats]:
     most, remedy = (
         (_MOST_CAPTURE_LAGS, "Check `crop.pulse_sigma`, or narrow `crop.gate`.")
-        if pixels.pool
+        if pixels.pool or pixels.thinning
         else (_MOST_SCENE_LAGS, "Check the unit of `scene.pulse`, or start at a larger N.")
     )
     if lengths.max(initial=0) > most:

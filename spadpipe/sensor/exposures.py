@@ -29,31 +29,50 @@ class Exposures(NamedTuple):
     """Shaped (pixel, trial)."""
 
 
+class Camera:
+    """The exposures of some pixels, trial after trial.
+
+    A pixel's stamps depend on `key`, on its own entry in `streams` and on the number of the trial,
+    and on nothing else.
+    """
+
+    def __init__(
+        self, pixels: Pixels, receiver: Receiver, *, key: Sequence[int], streams: Integers
+    ) -> None:
+        if pixels.thinning:
+            self._draw, self._most = _thinner(pixels.thinning)
+        elif pixels.pool:
+            self._draw, self._most = _resampler(pixels)
+        else:
+            self._draw, self._most = _simulator(pixels.arriving or pixels, receiver)
+        words = np.random.SeedSequence(key).generate_state(3, np.uint64)
+        self._states = seed_streams(words.astype(np.uint64), streams)
+
+    @property
+    def most_stamps(self) -> int:
+        """Of all the pixels in one trial."""
+        return self._most * len(self._states)
+
+    def expose(self, trials: int) -> Iterator[Exposures]:
+        """The next trials of every pixel, in batches whose `times` are overwritten by the next."""
+        most, pixels = self._most, len(self._states)
+        trial_step = max(1, min(trials, _STAMPS_PER_BATCH // most))
+        pixel_step = max(1, _STAMPS_PER_BATCH // (most * trial_step))
+        times = np.empty(min(pixel_step, pixels) * trial_step * most)
+        for pixel in range(0, pixels, pixel_step):
+            rows = slice(pixel, min(pixel + pixel_step, pixels))
+            for trial in range(0, trials, trial_step):
+                columns = slice(trial, min(trial + trial_step, trials))
+                counts = np.empty((rows.stop - pixel, columns.stop - trial), dtype=np.int64)
+                drawn = self._draw(pixel, self._states[rows], times, counts)
+                yield Exposures(rows, columns, times[:drawn], counts)
+
+
 def exposures(
     pixels: Pixels, receiver: Receiver, *, trials: int, key: Sequence[int], streams: Integers
 ) -> Iterator[Exposures]:
-    """Batches that cover every pixel and trial; each one's `times` are overwritten by the next.
-
-    A pixel's stamps depend on `key` and on its own entry in `streams`, and on nothing else.
-    """
-    if pixels.thinning:
-        draw, most = _thinner(pixels.thinning)
-    elif pixels.pool:
-        draw, most = _resampler(pixels)
-    else:
-        draw, most = _simulator(pixels.arriving or pixels, receiver)
-    words = np.random.SeedSequence(key).generate_state(3, np.uint64)
-    states = seed_streams(words.astype(np.uint64), streams)
-    trial_step = min(trials, max(1, _STAMPS_PER_BATCH // most))
-    pixel_step = max(1, _STAMPS_PER_BATCH // (most * trial_step))
-    times = np.empty(min(pixel_step, len(pixels)) * trial_step * most)
-    for pixel in range(0, len(pixels), pixel_step):
-        rows = slice(pixel, min(pixel + pixel_step, len(pixels)))
-        for trial in range(0, trials, trial_step):
-            columns = slice(trial, min(trial + trial_step, trials))
-            counts = np.empty((rows.stop - pixel, columns.stop - trial), dtype=np.int64)
-            drawn = draw(pixel, states[rows], times, counts)
-            yield Exposures(rows, columns, times[:drawn], counts)
+    """The first trials of a `Camera`."""
+    return Camera(pixels, receiver, key=key, streams=streams).expose(trials)
 
 
 def _thinner(thinning: Thinning) -> tuple[Callable[..., int], int]:

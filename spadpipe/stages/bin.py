@@ -39,6 +39,10 @@ BINNED: Schema = {
     "area": Variable(("pixel",), "cells", "unmasked area"),
     "tau_mean": Variable(("pixel",), TIME, "mean of tau over that area"),
     "tau_variance": Variable(("pixel",), TIME_SQUARED, "variance of tau over that area"),
+    "relief_length": Variable(("pixel",), RATIO, "the pixel's number of entries in `relief`"),
+    "relief": Variable(("relief_entry",), TIME, "each distinct value of tau under a pixel"),
+    "relief_area": Variable(("relief_entry",), "cells", "the area that has it"),
+    "tau": TRUTH["tau"],
     "flux": Variable(("pixel",), PHOTONS, "pooled flux"),
     "signal": Variable(("pixel",), PHOTONS, "captures: pooled photons less the background's share"),
     "floor": Variable(("pixel",), PHOTON_RATE, "captures: pooled background"),
@@ -133,6 +137,7 @@ def bin_pixels(truth: xr.Dataset, sweep: Resolutions) -> xr.Dataset:
         "pixels": pixels.astype(np.int64),
         "lag": truth["lag"].values,
         "pulse": truth["pulse"].values,
+        "tau": truth["tau"].data,
     }
     attrs = inherited(truth) | {
         "cells": list(truth["tau"].shape),
@@ -215,6 +220,9 @@ def _pool_band(band: Mapping[str, Any], grid: PixelGrid, rows: slice, blur: floa
         "area": by_area.sum(by_area.weights),
         "tau_mean": tau_mean,
         "tau_variance": tau_variance,
+        "relief_length": by_area.lengths,
+        "relief": by_area.times,
+        "relief_area": by_area.weights,
         "flux": by_light.sum(by_light.weights),
         "delay_length": by_light.lengths,
         "delay": by_light.times,

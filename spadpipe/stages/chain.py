@@ -13,6 +13,7 @@ from spadpipe.arrays import Floats
 from spadpipe.config.experiment import ArrayExperiment, Experiment
 from spadpipe.config.loading import checked, load_experiment
 from spadpipe.errors import SpadpipeError
+from spadpipe.estimators.spatial.custom import SpatialFunction
 from spadpipe.stages.bin import bin_pixels, check_photon_load
 from spadpipe.stages.compare import compare
 from spadpipe.stages.crop import crop
@@ -35,6 +36,7 @@ def analyse(
     *,
     array: ArrayLike | None = None,
     estimator: Callable[..., Floats] | None = None,
+    spatial: SpatialFunction | None = None,
 ) -> xr.Dataset:
     """Run every stage of an experiment in memory.
 
@@ -46,6 +48,8 @@ def analyse(
         Takes the place of the dict's `capture.file` or `scene.file`.
     estimator : callable, optional
         A function with the signature of `estimate_delay`, to use in place of the configured one.
+    spatial : callable, optional
+        A function from a `Frame` to a delay for each pixel, to use in place of `spatial.method`.
 
     Returns
     -------
@@ -64,7 +68,9 @@ def analyse(
         experiment = checked(ArrayExperiment, experiment, name="The experiment", array=True)
     elif not isinstance(experiment, Experiment):
         experiment = load_experiment(experiment)
-    return run_stages(truth_of(experiment, array), experiment, estimator=estimator).comparison
+    return run_stages(
+        truth_of(experiment, array), experiment, estimator=estimator, spatial=spatial
+    ).comparison
 
 
 def truth_of(experiment: Experiment, array: Any = None) -> xr.Dataset:
@@ -91,10 +97,14 @@ def with_photons(
 
 
 def run_stages(
-    truth: xr.Dataset, experiment: Experiment, *, estimator: Callable[..., Floats] | None = None
+    truth: xr.Dataset,
+    experiment: Experiment,
+    *,
+    estimator: Callable[..., Floats] | None = None,
+    spatial: SpatialFunction | None = None,
 ) -> Results:
     """Everything from the bin stage on."""
     check_photon_load(truth, experiment)
     binned = bin_pixels(truth, experiment)
-    estimates = estimate(binned, experiment, estimator=estimator)
+    estimates = estimate(binned, experiment, estimator=estimator, spatial=spatial)
     return Results(truth, estimates, compare(estimates, theory(truth, binned, experiment)))

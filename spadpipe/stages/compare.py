@@ -8,8 +8,8 @@ import xarray as xr
 
 from spadpipe.scene.units import depth_from_delay
 from spadpipe.stages.estimate import MEASURED
-from spadpipe.stages.theory import THEORY
-from spadpipe.stages.truth_noise import effect_of_truth_noise
+from spadpipe.stages.theory import ESTIMATOR_PREDICTIONS, THEORY
+from spadpipe.stages.truth_noise import effects_of_truth_noise
 from spadpipe.stages.warnings import best_n, comparison_warnings, weight_of_the_measurement
 from spadpipe.store.schema import TIME_SQUARED, Schema, Variable, inherited, labelled
 
@@ -64,13 +64,20 @@ def compare(estimates: xr.Dataset, predictions: xr.Dataset) -> xr.Dataset:
         # Theory describes the configured estimator, which did not run.
         own = (name for name in names if name.endswith("_predicted") and "exposure" not in name)
         arrays |= {name: arrays[name] * np.nan for name in own}
+    elif attrs.get("processing", "").startswith("custom"):
+        arrays |= {name: arrays[name] * np.nan for name in ESTIMATOR_PREDICTIONS}
     if attrs["seconds_per_unit"]:
         rms_seconds = np.sqrt(arrays["mse"]) * attrs["seconds_per_unit"]
         arrays["rms_error_mm"] = 1e3 * depth_from_delay(rms_seconds)
     curves = {key: arrays[name] for key, name in CURVES.items()}
+    if "mse_unprocessed" in arrays:
+        curves["unprocessed"] = arrays["mse_unprocessed"]
     if attrs.get("truth_noise"):
-        effect = effect_of_truth_noise(arrays, attrs)
-        curves = {key: curve - effect for key, curve in curves.items()}
+        effect, processed = effects_of_truth_noise(arrays, attrs)
+        curves = {
+            key: curve - (processed if key in ("measured", "predicted") else effect)
+            for key, curve in curves.items()
+        }
         arrays["mse_noise_corrected"] = curves["measured"]
     comparison = labelled(COMPARISON, arrays, attrs)
     if attrs.get("share"):
@@ -78,6 +85,10 @@ def compare(estimates: xr.Dataset, predictions: xr.Dataset) -> xr.Dataset:
         measured, predicted = curves["measured"], np.nan_to_num(curves["predicted"])
         curves["measured"] = weight * measured + (1 - weight) * predicted
     comparison.attrs["best_n"] = {key: best_n(arrays["n"], curve) for key, curve in curves.items()}
+    if (metric := attrs.get("metric", "mse")) != "mse":
+        # A miss rate may be 0 at several N, of which the MSE chooses one.
+        order = np.argsort(curves["measured"], kind="stable")
+        comparison.attrs["best_n"]["measured"] = best_n(arrays["n"][order], arrays[metric][order])
     comparison.attrs["warnings"] = attrs["warnings"] + comparison_warnings(comparison)
     return comparison
 
@@ -95,6 +106,8 @@ def summary(comparison: xr.Dataset) -> dict[str, Any]:
         "optimum_beyond_sensor": best == attrs["cells"][-1] and comparison.sizes["n"] > 1,
         "simulated": attrs["simulated"],
         "estimator": attrs["estimator"],
+        "processing": attrs.get("processing", ""),
+        "metric": attrs.get("metric", "mse"),
         "draw": attrs.get("draw"),
         "share": attrs.get("share"),
         "warnings": attrs["warnings"],

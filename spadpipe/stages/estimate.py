@@ -2,29 +2,29 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from functools import reduce
 
 import dask
+import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
-from spadpipe.arrays import Floats, Integers
+from spadpipe.arrays import Floats
 from spadpipe.config.measurement import Measurement
 from spadpipe.errors import SpadpipeError
-from spadpipe.estimators.accuracy import capture_variance, measured_accuracy
-from spadpipe.estimators.bootstrap import Bootstrap, bootstrap
+from spadpipe.estimators.accuracy import accuracy_of_frames, capture_variance, measured_accuracy
 from spadpipe.estimators.custom import Custom
 from spadpipe.estimators.pixel import estimator_for
-from spadpipe.estimators.pixel_estimator import PixelEstimator
-from spadpipe.estimators.spatial import SPATIAL_METHODS
-from spadpipe.estimators.spatial.method import Frame
+from spadpipe.estimators.scoring import Relief
+from spadpipe.estimators.spatial import spatial_method
+from spadpipe.estimators.spatial.custom import CustomSpatial, SpatialFunction
+from spadpipe.runs import Runs, offsets_from_lengths
 from spadpipe.sensor.footprints import Footprints
-from spadpipe.sensor.pixel_grid import PixelGrid
-from spadpipe.sensor.pixels import Pixels
-from spadpipe.sensor.receiver import Receiver
+from spadpipe.sensor.upsampling import Upsample, points, upsampled
 from spadpipe.stages.bin import MAX_PHOTONS_PER_PIXEL, RESOLUTION
+from spadpipe.stages.measuring import Measuring
+from spadpipe.stages.processing import processed_frames, trial_spans
 from spadpipe.stages.tiles import (
     Tile,
     TileArrays,
@@ -49,10 +49,18 @@ MEASURED: Schema = {
     "estimator_bias": Variable(("n",), TIME_SQUARED, "part of variance that is systematic"),
     "outlier_rate": Variable(("n",), RATIO, "estimates over 3 effective pulse widths off"),
     "empty_rate": Variable(("n",), RATIO, "pixels without a photon"),
+    "mae": Variable(("n",), TIME, "measured mean absolute error against tau"),
+    "mae_se": Variable(("n",), TIME, "standard error of mae, between trials"),
+    "miss_rate": Variable(("n",), RATIO, "share of the scene off by more than `tolerance`"),
+    "miss_rate_se": Variable(("n",), RATIO, "standard error of miss_rate, between trials"),
+    "mse_unprocessed": Variable(("n",), TIME_SQUARED, "mse of the same photons without `spatial`"),
+    "mse_unprocessed_se": Variable(("n",), TIME_SQUARED, "standard error of mse_unprocessed"),
+    "variance_unprocessed": Variable(("n",), TIME_SQUARED, "variance without `spatial`"),
 }
 ESTIMATES: Schema = {
     **MEASURED,
     "tau_estimate": Variable(("n", "y", "x"), TIME, "depth map of the first trial; NaN if empty"),
+    "tau_unprocessed": Variable(("n", "y", "x"), TIME, "the first trial without `spatial`"),
     "tau_average": Variable(("n", "y", "x"), TIME, "depth map averaged over the trials"),
     "probe_estimate": Variable(("n", "draw"), TIME, "estimates at the probe; NaN if empty"),
     "probe_centre": Variable(("n",), TIME, "mean delay of the probe's pixel"),
@@ -64,29 +72,8 @@ _STAMPS_PER_TILE = 1e8
 _LEAST_TILES = 4
 _MOST_PIXELS_PER_TILE = 2**14
 _MOST_PROBE_DRAWS = 5000
-
-
-@dataclass(frozen=True)
-class _Measuring:
-    """All that a worker needs beside a tile's arrays."""
-
-    light: TrialLight
-    receiver: Receiver
-    estimator: PixelEstimator
-    settings: Measurement
-    grid: PixelGrid
-
-    def run(self, pixels: Pixels, streams: Integers, trials: range, keep: int) -> Bootstrap:
-        return bootstrap(
-            pixels,
-            self.receiver,
-            self.estimator,
-            trials=len(trials),
-            key=[self.grid.n, trials.start, self.settings.seed],
-            streams=streams,
-            skip_empty=self.settings.skips_empty,
-            keep=keep,
-        )
+# After a spatial method, pixels err together over about this many each way.
+_WIDEST_PATCH = 5
 
 
 def estimate(
@@ -94,6 +81,7 @@ def estimate(
     settings: Measurement,
     *,
     estimator: Callable[..., Floats] | None = None,
+    spatial: SpatialFunction | None = None,
     chunk_pixels: int | None = None,
 ) -> xr.Dataset:
     """Measure the error at each resolution, by repeating the exposure.
@@ -103,9 +91,12 @@ def estimate(
     binned : xarray.Dataset
         What `bin_pixels` returns.
     settings : Experiment
-        Its `estimator`, `bootstrap`, `spatial`, `trials`, `seed` and `probe` are read.
+        Its `estimator`, `bootstrap`, `spatial`, `trials`, `seed`, `metric`, `tolerance` and
+        `probe` are read.
     estimator : callable, optional
         A function with the signature of `estimate_delay`, to use in place of the configured one.
+    spatial : callable, optional
+        A function from a `Frame` to a delay for each pixel, to use in place of `spatial.method`.
     chunk_pixels : int, optional
         The pixels in one dask task. It changes no number.
 
@@ -126,6 +117,11 @@ def estimate(
     """
     light, receiver = TrialLight.of(binned, settings.bootstrap), receiver_of(binned)
     chosen = Custom(function=estimator) if estimator else estimator_for(dict(settings.estimator))
+    method = (
+        CustomSpatial(spatial)
+        if spatial
+        else spatial_method(settings.spatial.method, settings.spatial.size)
+    )
     stamps = light.alpha0 * settings.trials
     if binned.attrs["source"] == "scene":
         stamps += float(receiver.floor.photons(*receiver.window)) * settings.trials
@@ -136,11 +132,17 @@ def estimate(
     sizes = [
         chunk_pixels or min(_MOST_PIXELS_PER_TILE, math.ceil(n / wanted_tiles)) for n in counts
     ]
-    blocks = []
-    for grid, count, own in zip(pixel_grids(binned), counts, tiles(binned, sizes), strict=True):
-        job = dask.delayed(_Measuring(light, receiver, chosen, settings, grid), traverse=False)
-        spans = min(settings.trials, math.ceil(stamps / count / _STAMPS_PER_SPAN))
-        blocks.append(_resolution(job, own, _trial_spans(settings.trials, spans)))
+    blocks, firsts = [], offsets_from_lengths(binned["pixels"].values)
+    for index, (grid, own) in enumerate(
+        zip(pixel_grids(binned), tiles(binned, sizes), strict=True)
+    ):
+        job = Measuring(light, receiver, chosen, method, settings, grid)
+        count = min(settings.trials, math.ceil(stamps / counts[index] / _STAMPS_PER_SPAN))
+        spans, processed = trial_spans(settings.trials, count), None
+        if job.processing:
+            pixel_index = binned["pixel_index"][firsts[index] : firsts[index + 1]].to_numpy()
+            processed = processed_frames(job, own, pixel_index, _tau(binned), spans)
+        blocks.append(_resolution(dask.delayed(job, traverse=False), own, spans, processed))
     arrays = gather_blocks(blocks, label="estimate")
     attrs = inherited(binned) | {
         "trials": settings.trials,
@@ -150,11 +152,21 @@ def estimate(
         "samples_per_pixel": settings.bootstrap.samples_per_pixel,
         "skips_empty": settings.skips_empty,
         "probe": [settings.probe.y, settings.probe.x],
-        "estimator": chosen.label,
-        "oracle": chosen.oracle,
+        "estimator": chosen.label if method.uses_estimates else method.label,
+        "oracle": chosen.oracle if method.uses_estimates else None,
+        "pixel_estimator": chosen.label,
+        "processing": job.processing,
+        "metric": settings.metric,
+        "tolerance": job.tolerance,
     }
     dataset = labelled(ESTIMATES, {"n": binned["n"].values, **arrays}, attrs)
     return dataset.squeeze("y") if len(binned.attrs["cells"]) == 1 else dataset
+
+
+def _tau(binned: xr.Dataset) -> da.Array:
+    if "tau" not in binned:
+        raise SpadpipeError("spatial: this binned store lacks the scene's cells. Rerun `bin`.")
+    return da.atleast_2d(da.asarray(binned["tau"].data))
 
 
 def _thinned_stamps(binned: xr.Dataset, light: TrialLight) -> float:
@@ -170,11 +182,9 @@ def _thinned_stamps(binned: xr.Dataset, light: TrialLight) -> float:
     return max(stamps, 1)
 
 
-def _trial_spans(trials: int, spans: int) -> list[range]:
-    return [range(*ends) for ends in pairwise(trials * i // spans for i in range(spans + 1))]
-
-
-def _resolution(job: Delayed, own: Sequence[Tile], spans: Sequence[range]) -> Delayed:
+def _resolution(
+    job: Delayed, own: Sequence[Tile], spans: Sequence[range], processed: Delayed | None
+) -> Delayed:
     results = [[dask.delayed(_run_tile)(job, tile.arrays, span) for span in spans] for tile in own]
     names = ("pixel_index", "area", "tau_mean", "tau_variance")
     places = dask.delayed(join_blocks)(
@@ -182,18 +192,31 @@ def _resolution(job: Delayed, own: Sequence[Tile], spans: Sequence[range]) -> De
     )
     probe = dask.delayed(_nearest_to_probe)(job, places)
     probes = [dask.delayed(_run_probe)(job, tile.arrays, probe) for tile in own]
-    return dask.delayed(_summarise)(job, places, results, probes)
+    return dask.delayed(_summarise)(job, places, results, probes, processed)
 
 
-def _run_tile(job: _Measuring, arrays: TileArrays, trials: range) -> Block:
-    parts = []
+def _run_tile(job: Measuring, arrays: TileArrays, trials: range) -> Block:
+    parts, by_area = [], None
+    # Stores that earlier releases binned have no relief.
+    if "relief" in arrays:
+        by_area = Runs.from_lengths(*(arrays[f"relief{x}"] for x in ("_length", "", "_area")))
     for batch, some in job.light.pixels(arrays).batches():
-        tallies, estimates = job.run(some, arrays["pixel_index"][batch], trials, keep=1)
-        parts.append({"tallies": tallies, "first": estimates[:, 0], "centre": some.centre})
+        relief = Relief.of(by_area.take(batch), job.tolerance) if by_area else None
+        tallies, estimates, cell_tallies = job.run(
+            some, arrays["pixel_index"][batch], trials, 1, relief
+        )
+        parts.append(
+            {
+                "tallies": tallies,
+                "cell_tallies": cell_tallies if relief else cell_tallies * np.nan,
+                "first": estimates[:, 0],
+                "centre": some.centre,
+            }
+        )
     return join_blocks(parts)
 
 
-def _nearest_to_probe(job: _Measuring, places: Block) -> int:
+def _nearest_to_probe(job: Measuring, places: Block) -> int:
     """The pixel under the probe, or the nearest one that is not masked."""
     (height, width), probe = job.grid.cells, job.settings.probe
     cell = min(int(probe.y * height), height - 1), min(int(probe.x * width), width - 1)
@@ -202,7 +225,7 @@ def _nearest_to_probe(job: _Measuring, places: Block) -> int:
     return int(places["pixel_index"][np.hypot(rows - wanted[0], columns - wanted[1]).argmin()])
 
 
-def _run_probe(job: _Measuring, arrays: TileArrays, probe: int) -> Block:
+def _run_probe(job: Measuring, arrays: TileArrays, probe: int) -> Block:
     found = np.flatnonzero(arrays["pixel_index"] == probe)
     if len(found) == 0:
         return {}
@@ -213,36 +236,67 @@ def _run_probe(job: _Measuring, arrays: TileArrays, probe: int) -> Block:
 
 
 def _summarise(
-    job: _Measuring, places: Block, results: Sequence[Sequence[Block]], probes: Sequence[Block]
+    job: Measuring,
+    places: Block,
+    results: Sequence[Sequence[Block]],
+    probes: Sequence[Block],
+    processed: Block | None,
 ) -> Block:
-    by_span = [join_blocks(span) for span in zip(*results, strict=True)]
-    tallies, centre = sum(span["tallies"] for span in by_span), by_span[0]["centre"]
-    assert isinstance(tallies, np.ndarray)
+    by_span, trials = (
+        [join_blocks(span) for span in zip(*results, strict=True)],
+        job.settings.trials,
+    )
+    tallies, cell_tallies = (
+        reduce(np.add, (span[name] for span in by_span)) for name in ("tallies", "cell_tallies")
+    )
+    first, centre = by_span[0]["first"], by_span[0]["centre"]
     footprints = Footprints(places["area"], places["tau_mean"], places["tau_variance"], centre)
-    accuracy = measured_accuracy(footprints, tallies, job.settings.trials)
-    if job.light.share:
-        accuracy["mse_se"] = _error_between_captures(job, footprints, tallies, accuracy)
-    block = {name: np.array([value]) for name, value in accuracy.items()}
+    accuracy, maps = measured_accuracy(footprints, tallies, cell_tallies, trials), {}
+    accuracy["mse_se"] = _standard_error(job, footprints, tallies, accuracy, patch=1)
+    if processed:
+        maps["tau_unprocessed"] = _on_cells(job, places, first, "nearest")
+        before = {
+            "empty_rate": accuracy["empty_rate"],
+            "mse_unprocessed": accuracy["mse"],
+            "mse_unprocessed_se": accuracy["mse_se"],
+            "variance_unprocessed": accuracy["variance"],
+        }
+        tallies, first = processed["tallies"], processed["first"]
+        accuracy = measured_accuracy(footprints, tallies, cell_tallies, trials)
+        accuracy |= accuracy_of_frames(processed["sums"]) | before
+        patch = math.prod(
+            min(2 * job.spatial.margin + 1, _WIDEST_PATCH, side) for side in job.grid.shape
+        )
+        accuracy["mse_se"] = _standard_error(job, footprints, tallies, accuracy, patch=patch)
     with np.errstate(invalid="ignore"):
         average = centre + tallies[:, 1] / tallies[:, 0]
-    pixel_of_cells, spatial = (
-        job.grid.pixel_of_cells(),
-        SPATIAL_METHODS[job.settings.spatial.method],
-    )
-    for name, values in (("tau_estimate", by_span[0]["first"]), ("tau_average", average)):
-        on_grid = np.full(job.grid.size, np.nan)
-        on_grid[places["pixel_index"]] = values
-        depth_map = spatial.depth_map(Frame(on_grid.reshape(job.grid.shape)))
-        block[name] = depth_map.ravel()[pixel_of_cells][None]
-    return block | dict(next(probe for probe in probes if probe))
+    for name, values in (("tau_estimate", first), ("tau_average", average)):
+        maps[name] = _on_cells(job, places, values, job.settings.spatial.upsample)
+    block = {name: np.array([value]) for name, value in accuracy.items()}
+    return block | maps | dict(next(probe for probe in probes if probe))
 
 
-def _error_between_captures(
-    job: _Measuring, footprints: Footprints, tallies: Floats, accuracy: dict[str, float]
+def _on_cells(job: Measuring, places: Block, values: Floats, upsample: Upsample) -> Floats:
+    on_grid = np.full(job.grid.size, np.nan)
+    on_grid[places["pixel_index"]] = values
+    return upsampled(
+        on_grid.reshape(job.grid.shape), *points(job.grid, upsample, whole_cells=True)
+    )[None]
+
+
+def _standard_error(
+    job: Measuring,
+    footprints: Footprints,
+    tallies: Floats,
+    accuracy: dict[str, float],
+    *,
+    patch: int,
 ) -> float:
-    """All trials share one capture and one pseudo ground truth, whose noise no trial averages."""
+    """Real exposures share one capture and one pseudo ground truth, whose noise no trial
+    averages."""
+    if not job.light.share:
+        return accuracy["mse_se"]
     attrs, trials, mse = job.light.attrs, job.settings.trials, accuracy["mse"]
-    assert job.light.share
     from_trials = np.nan_to_num(accuracy["mse_se"]) ** 2
     with np.errstate(invalid="ignore", divide="ignore"):
         from_capture = capture_variance(
@@ -251,6 +305,7 @@ def _error_between_captures(
             trials=trials,
             trial_variance=from_trials * trials,
             chance=job.light.share / attrs["largest_share"],
+            patch=patch,
         )
     # An error e against a truth that is off by n is squared as e² − 2en + n².
     noise = attrs["truth_noise"]

@@ -30,7 +30,7 @@ STAGES = {
     ),
     "estimate": Stage(
         "Measure the error by bootstrap.",
-        ("estimator", "bootstrap", "spatial", "trials", "seed", "probe"),
+        ("estimator", "bootstrap", "spatial", "trials", "seed", "metric", "tolerance", "probe"),
         ("binned.zarr",),
         ("estimates.zarr",),
     ),

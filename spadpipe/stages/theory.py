@@ -31,6 +31,7 @@ from spadpipe.store.schema import RATIO, TIME_SQUARED, Schema, Variable, inherit
 from spadpipe.theory import closed_form
 from spadpipe.theory.accuracy import PixelErrors, expected_accuracy, squared_errors
 from spadpipe.theory.fisher import fisher_information
+from spadpipe.theory.upsampling import bilinear_accuracy
 from spadpipe.theory.ziv_zakai import ziv_zakai
 
 
@@ -58,6 +59,9 @@ THEORY: Schema = {
     "outlier_rate_predicted": Variable(("n",), RATIO, "expected outlier_rate"),
     "empty_rate_predicted": Variable(("n",), RATIO, "expected empty_rate"),
 }
+
+ESTIMATOR_PREDICTIONS = ("mse_predicted", "mse_outliers_predicted", "outlier_rate_predicted")
+"""They hold for the configured estimator, with no spatial method after it."""
 
 _PIXELS_PER_TILE = 2**14
 
@@ -127,12 +131,12 @@ def _predict_tile(job: _Predicting, arrays: TileArrays) -> Block:
         tile["ziv_zakai"] = ziv_zakai(pixels, job.receiver)
     if "centre_noise" in arrays:
         tile["centre_noise"] = arrays["centre_noise"]
-    if pixels.pool and "arrival_delay" in arrays:
+    if pixels.pool and "arrival_delay" in arrays and not job.method.spatial.processes:
         tile["exposure"] = _error_of_real_exposures(job, arrays)
     return {
         **tile,
         **_errors(job, pixels),
-        **{name: arrays[name] for name in ("area", "tau_mean", "tau_variance")},
+        **{name: arrays[name] for name in ("pixel_index", "area", "tau_mean", "tau_variance")},
         "centre": pixels.centre,
         "limits": pixels.outlier_limits(job.receiver.pulse.width),
     }
@@ -164,19 +168,27 @@ def _summarise(
     footprints = Footprints(*(pixels[name] for name in Footprints._fields))
     bias = float(np.average(footprints.bias, weights=footprints.area))
     bound = float(np.average(pixels["bound"], weights=footprints.area))
+    errors = PixelErrors(*(pixels[name] for name in PixelErrors._fields))
+    fallback = None if job.method.skips_empty else job.receiver.middle
     values = {
         "photons_per_pixel": job.alpha0 / len(footprints.area),
         "bias_exact": bias,
         "variance_crb": bound,
         "mse_crb": bias + bound,
         **_paper_formula(job, grid, maps, bias, len(footprints.area)),
-        **expected_accuracy(
-            footprints,
-            PixelErrors(*(pixels[name] for name in PixelErrors._fields)),
-            limits=pixels["limits"],
-            fallback=None if job.method.skips_empty else job.receiver.middle,
-        ),
+        **expected_accuracy(footprints, errors, limits=pixels["limits"], fallback=fallback),
     }
+    if job.method.spatial.method != "none":
+        values |= dict.fromkeys(ESTIMATOR_PREDICTIONS, np.nan)
+    elif job.method.spatial.upsample == "bilinear":
+        values |= bilinear_accuracy(
+            maps["tau"],
+            grid,
+            pixel_index=pixels["pixel_index"],
+            centre=footprints.centre,
+            errors=errors,
+            fallback=fallback,
+        )
     if "centre_noise" in pixels:
         noise = values["centre_noise"] = np.average(pixels["centre_noise"], weights=footprints.area)
         # The model shares that noise with the pseudo ground truth, and a trial does not.

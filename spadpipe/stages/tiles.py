@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
-from spadpipe.arrays import Floats
+from spadpipe.arrays import Booleans, Floats
 from spadpipe.config.measurement import Resampling
 from spadpipe.errors import SpadpipeError
 from spadpipe.runs import Runs, offsets_from_lengths
@@ -17,10 +17,12 @@ from spadpipe.scene.pulses import GaussianPulse, MeasuredPulse
 from spadpipe.sensor.pixel_grid import PixelGrid
 from spadpipe.sensor.pixels import Pixels, Pool, Thinning
 from spadpipe.sensor.receiver import Receiver
+from spadpipe.stages.bin import BINNED
 
 _LENGTH_OF = {
     "delay_entry": "delay_length",
     "entry": "run_length",
+    "relief_entry": "relief_length",
     "arrival_entry": "arrival_length",
 }
 
@@ -44,11 +46,9 @@ def pixel_grids(binned: xr.Dataset) -> list[PixelGrid]:
 
 
 def tiles(binned: xr.Dataset, tile_sizes: Sequence[int]) -> list[list[Tile]]:
-    """Each resolution's pixels, cut into tiles of its size. Only the cuts' places are computed."""
-    sizes = [
-        np.diff(np.append(np.arange(0, count, size), count))
-        for count, size in zip(binned["pixels"].values, tile_sizes, strict=True)
-    ]
+    """Each resolution's pixels, in tiles of its size. Only the cuts' places are computed."""
+    counts = zip(binned["pixels"].values, tile_sizes, strict=True)
+    sizes = [np.diff(np.append(np.arange(0, count, size), count)) for count, size in counts]
     chunks = {"pixel": np.concatenate(sizes)}
     for dim, length in _LENGTH_OF.items():
         if length in binned:
@@ -69,6 +69,16 @@ def tiles(binned: xr.Dataset, tile_sizes: Sequence[int]) -> list[list[Tile]]:
         ]
         for own in sizes
     ]
+
+
+def chosen_pixels(arrays: TileArrays, chosen: Booleans) -> dict[str, Any]:
+    """Some pixels of a tile, with their entries."""
+    masks = {
+        dim: np.repeat(chosen, arrays[name]) for dim, name in _LENGTH_OF.items() if name in arrays
+    }
+    return {
+        name: values[masks.get(BINNED[name].dims[0], chosen)] for name, values in arrays.items()
+    }
 
 
 def receiver_of(binned: xr.Dataset) -> Receiver:

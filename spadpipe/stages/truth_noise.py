@@ -14,7 +14,26 @@ _BIAS_POWER = 1.8
 _SURPRISE = 3.0
 
 
-def effect_of_truth_noise(columns: Mapping[str, Floats], attrs: Mapping[str, Any]) -> Floats:
+def effects_of_truth_noise(
+    columns: Mapping[str, Floats], attrs: Mapping[str, Any]
+) -> tuple[Floats, Floats]:
+    """That on the map of single pixels, and that on the map after `spatial`."""
+    if "mse_unprocessed" not in columns:
+        return (_effect(columns, attrs),) * 2
+    before = {name: columns[f"{name}_unprocessed"] for name in ("mse", "variance")}
+    effect = _effect({**columns, **before}, attrs)
+    if attrs.get("share"):
+        return effect, np.minimum(effect, (1 - _NOISE_ERROR) * np.nanmin(columns["mse"]))
+    # Smoothing also takes out the noise that a pixel's centre keeps, and is charged for it.
+    kept = columns.get(
+        "centre_noise", attrs["truth_noise"] * columns["pixels"] / attrs["valid_cells"]
+    )
+    left = (columns["variance"] - kept).clip(0) / before["variance"].clip(1e-300)
+    processed = effect + kept * (1 - left.clip(0, 1))
+    return effect, np.minimum(processed, (1 - _NOISE_ERROR) * columns["mse"])
+
+
+def _effect(columns: Mapping[str, Floats], attrs: Mapping[str, Any]) -> Floats:
     """The measured MSE less that against the true scene, at each N.
 
     Real exposures are independent of the noise ν, so it adds ν at every N. The paper's protocol

@@ -27,6 +27,7 @@ def comparison_warnings(comparison: xr.Dataset) -> list[str]:
         return ["No pixel caught a photon in any trial. Add light or trials."]
     checks = (
         _oracle,
+        _bounds_do_not_bind,
         _optimum_at_edge,
         _real_exposures,
         _too_few_trials,
@@ -48,6 +49,21 @@ def _listed(resolutions: Iterable[int]) -> str:
 def _oracle(comparison: xr.Dataset) -> Iterator[str]:
     if "oracle" in comparison.attrs["estimator"]:
         yield comparison.attrs.get("oracle") or "The estimator is an oracle: it knows the truth."
+
+
+def _bounds_do_not_bind(comparison: xr.Dataset) -> Iterator[str]:
+    if processing := comparison.attrs.get("processing"):
+        unpredicted = comparison["mse_predicted"].isnull().all()
+        yield (
+            f"The per-pixel bounds do not bind this map ({processing}): the paper's formula, the "
+            "Cramér-Rao bound and the Ziv-Zakai curve are for flat pixels, each estimated alone."
+            + " There is no prediction for it, so `mse_predicted` is empty, and nothing warns of "
+            "outliers too rare for the trials." * bool(unpredicted)
+        )
+
+
+def _by_mse(comparison: xr.Dataset) -> bool:
+    return bool(comparison.attrs.get("metric", "mse") == "mse")
 
 
 def _optimum_at_edge(comparison: xr.Dataset) -> Iterator[str]:
@@ -122,6 +138,8 @@ def _missing_values(comparison: xr.Dataset) -> Iterator[str]:
     if comparison.attrs["estimator"].startswith("custom"):
         return
     for name in ("mse_predicted", "mse_paper"):
+        if comparison.attrs.get("processing") and comparison[name].isnull().all():
+            continue
         if len(missing := comparison["n"].values[comparison[name].isnull()]):
             yield f"`{name}` has no value at {_listed(missing)}, so its best N leaves that out."
 
@@ -143,7 +161,7 @@ def _real_exposures(comparison: xr.Dataset) -> Iterator[str]:
 def favoured_by_real_exposures(comparison: xr.Dataset) -> int | None:
     """Under the paper's protocol: the N that real exposures should favour, if it is another."""
     best = comparison.attrs["best_n"]["measured"]
-    if best is None or "mse_exposure_predicted" not in comparison:
+    if best is None or "mse_exposure_predicted" not in comparison or not _by_mse(comparison):
         return None
     curve = _true(comparison, "mse_exposure_predicted")
     differs = curve.sel(n=best) > (1 + _NOTABLE_SHARE) * curve.min()
@@ -166,6 +184,13 @@ def _noisy_truth(comparison: xr.Dataset) -> Iterator[str]:
     attrs, best = comparison.attrs, comparison.attrs["best_n"]["measured"]
     noise = attrs.get("truth_noise", 0)
     if not noise or noise < 0.1 * _true(comparison, "mse").sel(n=best):
+        return
+    if not _by_mse(comparison):
+        yield (
+            f"The pseudo ground truth is noisy ({math.sqrt(noise):.3g} time units RMS), and "
+            f"`{attrs['metric']}` includes that noise. Capture more photons, or give a "
+            "reference depth map."
+        )
         return
     effect = "adds to `mse` alike at every N" if attrs.get("share") else "flatters fine N in `mse`"
     yield (
@@ -190,7 +215,7 @@ def _too_many_draws(comparison: xr.Dataset) -> Iterator[str]:
 
 def _misleading_theory(comparison: xr.Dataset) -> Iterator[str]:
     best, mse = comparison.attrs["best_n"], _true(comparison, "mse")
-    if mse.min() <= 1e-9 * comparison.attrs["sigma_t"] ** 2:
+    if not _by_mse(comparison) or mse.min() <= 1e-9 * comparison.attrs["sigma_t"] ** 2:
         return
     for key, name in (("paper", "The paper's formula"), ("crb", "The Cramér-Rao bound")):
         if (
@@ -224,8 +249,10 @@ def _missed_prediction(comparison: xr.Dataset) -> Iterator[str]:
 
 def _close_call(comparison: xr.Dataset) -> Iterator[str]:
     best = comparison.sel(n=comparison.attrs["best_n"]["measured"])
-    gap = _true(comparison, "mse") - _true(comparison, "mse").sel(n=best["n"])
-    close = (gap > 0) & (gap < 2 * np.hypot(comparison["mse_se"], best["mse_se"]))
+    metric = comparison.attrs.get("metric", "mse")
+    curve = _true(comparison, "mse") if metric == "mse" else comparison[metric]
+    gap = curve - curve.sel(n=best["n"])
+    close = (gap > 0) & (gap < 2 * np.hypot(comparison[f"{metric}_se"], best[f"{metric}_se"]))
     remedy = "A longer capture" if comparison.attrs.get("share") else "More `trials`"
     if close.any():
         yield (

@@ -37,7 +37,7 @@ def test_the_ordinary_tail_does_not_pass_for_outliers_that_were_seen():
 )
 def test_enough_trials_draw_no_warning(background, flux, trials):
     scene = {"flux": flux, "background": background, "window": [0, 100]}
-    assert warnings_of(scene, trials=trials) == ""
+    assert warnings_of(scene, trials=trials, estimator={"template": "laser"}) == ""
 
 
 def test_the_exact_prediction_of_the_mean_outranks_a_short_measurement():

@@ -85,8 +85,10 @@ def describe(files: Sequence[Path], known: Mapping[str, Any], *, out: Path) -> I
     for key in ("mask", "offsets", "reference"):
         if (source := getattr(capture, key)) is not None:
             keys[key] = source.model_dump(mode="json", exclude_none=True)
+    signal = float(preview.truth["signal"].fillna(0).mean())
+    text = starter_text(keys, reasons, gate=preview.gate, shape=shape, signal=signal)
     with _new_file(out, stem, ".yaml") as experiment:
-        experiment.write(starter_text(keys, reasons, gate=preview.gate, shape=shape).encode())
+        experiment.write(text.encode())
     yield f"Wrote {experiment.name}"
     yield f"Check it, then: spadpipe run {shlex.quote(str(experiment.name))} --out results"
 

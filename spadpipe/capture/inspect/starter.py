@@ -7,6 +7,8 @@ from typing import Any
 import yaml
 
 _LARGEST_BIN = 32
+# The proposed exposure has this much signal a pixel, unless that takes more than this share.
+_SIGNAL, _SHARE = 3, 0.25
 
 
 def starter_text(
@@ -15,7 +17,9 @@ def starter_text(
     *,
     gate: tuple[float, float] | None,
     shape: tuple[int, int],
+    signal: float,
 ) -> str:
+    """`signal` is the mean of the photons that a pixel has above its background."""
     lines = ["# Proposed by `spadpipe inspect`. Check each line that has a comment.", "capture:"]
     for key, value in capture.items():
         lines.append(
@@ -31,9 +35,13 @@ def starter_text(
         lines.append("  gate: null  # [start, stop) of the times that count, after any reversal")
     else:
         lines.append(f"  gate: [{gate[0]:.10g}, {gate[1]:.10g}]  # leaves out a stray pulse")
+    if signal * _SHARE > _SIGNAL:
+        light = f"samples_per_pixel: {_SIGNAL}}}  # a pixel's signal photons in one exposure"
+    else:
+        light = f"share: {_SHARE}}}  # of the capture's photons in one exposure; at most 0.5"
     lines += [
-        "bootstrap: {samples_per_pixel: 3, draw: photons}",
-        "estimator: {method: mean}",
+        f"bootstrap: {{draw: exposure, {light}",
+        "estimator: {method: ml, template: laser}",
         f"bin_sizes: {sizes}",
         "trials: 100",
         "seed: 1",

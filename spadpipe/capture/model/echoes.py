@@ -13,6 +13,8 @@ ECHOES = 4
 """The most in one pixel."""
 
 _ROUNDS = 12
+# A scene is scored against the pixel's own return, so the fit may move that by only so many widths.
+_LEEWAY = 0.5
 
 
 class PulseTable(NamedTuple):
@@ -43,12 +45,13 @@ def _share(table: PulseTable, delay: float, start: float, stop: float) -> float:
 
 @kernel
 def _improve(
-    table: PulseTable, times: Floats, counts: Floats, delays: Floats, light: Floats
+    table: PulseTable, times: Floats, counts: Floats, delays: Floats, light: Floats, own: float
 ) -> float:
     """Rounds of expectation-maximisation. They give the log-likelihood of the last but one.
 
     `light` holds the photons of the return at each of `delays`, and then the background's rate.
-    A lone return keeps its delay, which the neighbours have helped to place.
+    A lone return keeps its delay, which the neighbours have helped to place. With echoes, the
+    first stays near that delay, its `own`.
     """
     returns, length = len(delays), table.stop - table.start
     rates, sums, moments = np.empty(returns), np.empty(returns + 1), np.empty(returns)
@@ -72,6 +75,7 @@ def _improve(
             # The mean of a pulse that the gate cuts would draw it ever further inwards.
             if returns > 1 and sums[k] > 0 and seen > 0.95:
                 delays[k] += moments[k] / sums[k]
+        delays[0] = min(max(delays[0], own - _LEEWAY * table.sigma), own + _LEEWAY * table.sigma)
         light[-1] = max(sums[-1], 0.5) / length
     return likelihood
 
@@ -121,7 +125,7 @@ def fit_echoes(
         if math.isnan(delays[pixel, 0]) or counts[own].sum() < needed:
             continue
         places, photons = delays[pixel, :1].copy(), np.array([light[pixel, 0], light[pixel, -1]])
-        likelihood = math.nan
+        likelihood, first = math.nan, delays[pixel, 0]
         for echo in range(1, delays.shape[1]):
             evidence, time, excess = _largest_excess(
                 table, times[own], counts[own], places, photons
@@ -129,10 +133,10 @@ def fit_echoes(
             if evidence < needed / 2:
                 break
             if echo == 1:
-                likelihood = _improve(table, times[own], counts[own], places, photons)
+                likelihood = _improve(table, times[own], counts[own], places, photons, first)
             places = np.append(places, time)
             photons = np.append(photons[:-1], np.array([excess, photons[-1]]))
-            better = _improve(table, times[own], counts[own], places, photons)
+            better = _improve(table, times[own], counts[own], places, photons, first)
             if better < likelihood + needed:
                 break
             likelihood = better

@@ -26,21 +26,29 @@ class MaximumLikelihood(PixelEstimator):
     search: Literal["global", "near_truth"] = "global"
     """`near_truth` is the paper's oracle: it climbs from the true delay, as no real system can."""
     template: TemplateKind = "effective"
-    """The pulse that ML assumes: the pixel's exact one, a Gaussian as wide, or the laser's."""
+    """The pulse that ML assumes: the pixel's exact one, a Gaussian as wide, or the laser's. The
+    first two are oracles, since they know the true relief inside the pixel."""
     solver: Literal["kernel", SolverName] = "kernel"
     """The compiled search, or one of the paper's three solvers, which are about 1,000× slower."""
 
     @property
     def name(self) -> str:
-        return "global ML" if self.search == "global" else "ML, oracle start at the truth"
+        if self.search == "near_truth":
+            return "ML, oracle start at the truth"
+        return "global ML" if self.template == "laser" else "global ML, oracle template"
 
     @property
     def oracle(self) -> str | None:
-        if self.search == "global":
+        if self.search == "near_truth":
+            return (
+                "`search: near_truth` is an oracle: it starts at the true delay, so it hides the "
+                "outliers that a real system would make."
+            )
+        if self.template == "laser":
             return None
         return (
-            "`search: near_truth` is an oracle: it starts at the true delay, so it hides the "
-            "outliers that a real system would make."
+            f"`template: {self.template}` is an oracle: it knows the true relief inside each "
+            "pixel, which flatters large pixels. A real system gets what `template: laser` does."
         )
 
     def equals_mean(self, pixels: Pixels, receiver: Receiver) -> bool:

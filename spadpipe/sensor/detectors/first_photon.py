@@ -50,6 +50,13 @@ class FirstPhoton(Tdc):
         fires = special.exprel(-light.rate * self.bin_width / self.pulses)
         return np.log(fires) - light.signal / self.pulses * light.share_before(self.bin_width / 2)
 
+    def photons_behind(self, stamps: Runs) -> Floats:
+        """Coates' correction: each stamp is one of the pulses that were still armed."""
+        pixel = np.repeat(np.arange(len(stamps.lengths)), stamps.lengths)
+        earlier = np.empty(len(pixel))
+        earlier[np.lexsort((stamps.times, pixel))] = np.arange(len(pixel)) - stamps.offsets[pixel]
+        return self.pulses / (self.pulses - earlier)
+
     @property
     def most_stamps(self) -> float:
         return float(self.pulses)

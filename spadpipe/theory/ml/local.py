@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from spadpipe.arrays import Floats
 from spadpipe.theory.ml.mean_likelihood import MeanLikelihood
+from spadpipe.theory.ml.other_peaks import missed_light
 from spadpipe.theory.ml.pixel import valleys_filled
 
 # The argmax of a two-sided Brownian motion with drift has variance 26 where pairs alone give 48.
@@ -118,7 +119,30 @@ def global_law(likelihood: MeanLikelihood) -> Law:
         tail = valleys_filled(tail)
         # Far out, what remains is noise that owes nothing to the signal; it is counted elsewhere.
         sides.append(Tail(rising.away, (tail - false_alarm) / (1 - 2 * false_alarm)))
+    if missed_light(likelihood.pixel, likelihood.best) is not None:
+        sides = _shared_out(likelihood, sides, false_alarm)
     return _law(likelihood.best, sides)
+
+
+def _shared_out(likelihood: MeanLikelihood, sides: list[Tail], false_alarm: float) -> list[Tail]:
+    """On a slope many delays are about as good as the best, and only one of them can win.
+
+    Pairs would give each an even chance. No tail may exceed its share of the odds against the best.
+    """
+    at_best, beyond = likelihood.scores(np.array([likelihood.best])), []
+    for sign, side in zip((-1, 1), sides, strict=True):
+        pairs = likelihood.beats(
+            likelihood.scores(likelihood.best + sign * side.away[1:]) - at_best
+        )
+        pairs = (np.append(0.5, pairs).clip(0, 0.5) - false_alarm).clip(0) / (1 - 2 * false_alarm)
+        odds = pairs / (1 - pairs)
+        parts = np.diff(side.away) * (odds[1:] + odds[:-1]) / 2
+        beyond.append(np.append(parts[::-1].cumsum()[::-1], 0))
+    total = beyond[0][0] + beyond[1][0] + 1e-300
+    return [
+        Tail(side.away, np.minimum(side.chances, part / total))
+        for side, part in zip(sides, beyond, strict=True)
+    ]
 
 
 def climbing_law(likelihood: MeanLikelihood) -> Law | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from spadpipe.arrays import Floats
 from spadpipe.theory.ml import noise
+from spadpipe.theory.ml.other_peaks import other_peaks
 from spadpipe.theory.ml.pixel import TabulatedPixel, valleys_filled
 
 MOST_STRETCHES = 12
@@ -97,7 +98,7 @@ def outlier_law(pixel: TabulatedPixel, best: float, signal: float) -> Outliers:
     rare = max(bound - np.log(cells) - 10.0, LOG_NEGLIGIBLE)
     tops = [noise.ceiling(stretch, rare) for stretch in stretches]
     levels, heights = noise.signal_heights(own, signal, pixel.trials, max(tops))
-    below = heights.cumsum().clip(0.0, 1.0)
+    below = heights.cumsum().clip(0.0, 1.0) * np.exp(-other_peaks(pixel, best, own, levels))
     rates = _rates(pixel, edges, list(map(noise.noise_peaks, stretches, tops)), levels)
     # A first pass finds the level that decides, where the noise's peak_shape is then looked at.
     wins = _wins(rates * exposed(edges)[:, None], below)

@@ -1,0 +1,1 @@
+"""The regularised depth map, which joins the likelihoods of neighbouring pixels."""
