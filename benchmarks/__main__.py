@@ -16,7 +16,7 @@ QUICK = {
     "cells": commands.picosecond_cells,
     "startup": commands.start_up,
 }
-SLOW = {"scale": commands.scaling}
+SLOW = {"scale": commands.scaling, "megapixel": commands.megapixel}
 
 
 def main() -> None:

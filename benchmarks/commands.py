@@ -59,6 +59,32 @@ def picosecond_cells(folder: Path) -> Iterator[Row]:
     yield _alone(work, run_spadpipe("run", file, "--out", folder), "1 GB")
 
 
+def megapixel(folder: Path) -> Iterator[Row]:
+    """The regularised method on a scene, and on real exposures of a histogram cube."""
+    side, rng = 1024, np.random.default_rng(0)
+    common = "spatial: {method: regularised, upsample: bilinear}\nresolutions: [1024]\ntrials: 1\n"
+    scene = "preset: blocks, grid: [1024, 1024], tau_range: [100, 900], pulse: {sigma: 2}"
+    light = f"flux: {2 * side**2}, background: {10 * side}, window: [0, 1024]"
+    cube = np.lib.format.open_memmap(folder / "cube.npy", "w+", np.uint8, (side,) * 3)
+    for y in range(side):
+        delays = 200 + 0.2 * np.arange(side)[:, None] + 0.1 * y + 300 * (y > 600)
+        stamps = np.hstack(
+            [rng.normal(delays, 2, (side, 12)), rng.uniform(0, side - 1, (side, 12))]
+        )
+        np.add.at(cube[y], (np.arange(side)[:, None], stamps.round().astype(int)), 1)
+    del cube
+    for name, keys in {
+        "scene": f"scene: {{{scene}, {light}}}\nsensor: {{tdc_bin: 1}}",
+        "capture": "capture: {file: cube.npy, axes: [y, x, bin], simulated: true}\n"
+        "bootstrap: {draw: exposure, share: 0.25}",
+    }.items():
+        (file := folder / f"{name}.yaml").write_text(
+            f"{common}estimator: {{template: laser}}\n{keys}"
+        )
+        work = f"A {name} of 1,024² pixels and 1,024 bins, regularised"
+        yield _alone(work, run_spadpipe("run", file, "--out", folder), "2 GB")
+
+
 def scaling(folder: Path) -> Iterator[Row]:
     base = None
     for work, settings in (

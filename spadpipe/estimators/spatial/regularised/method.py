@@ -26,6 +26,8 @@ from spadpipe.estimators.spatial.regularised.smoothing import smoothed, straight
 # Neighbours on one surface differ by at least this many pulse widths, and across an edge by this.
 _LEAST_SPREAD, _EDGE_HEIGHT = 0.4, 9.0
 _EDGE_ODDS, _ANYWHERE = 0.25, 0.02
+# Along a line, one link must do what eight do in a map.
+_EDGE_ODDS_ON_A_LINE = 0.03
 # The first pass raises or lowers the odds of an edge by up to this factor.
 _SECOND_LOOK = 3.0
 # Messages that count a quarter leave the posterior too wide. These powers narrow it again.
@@ -84,7 +86,9 @@ def _posterior(
     """Two passes of belief propagation. The second knows the light and the edges from the first."""
     shape, light = frame.active.shape, first_light(data, frame.active)
     prior = pair_prior(spread, _EDGE_HEIGHT * template.width, _ANYWHERE)
-    odds = _EDGE_ODDS * np.exp(np.minimum(_contrast(data.totals.reshape(shape), frame), 8))
+    odds = (_EDGE_ODDS if min(shape) > 1 else _EDGE_ODDS_ON_A_LINE) * np.exp(
+        np.minimum(_contrast(data.totals.reshape(shape), frame), 8)
+    )
     messages = np.ones((len(data.counts), 8, len(data.delays)), np.float32)
     posterior = beliefs(likelihoods(data, template, light), odds / (1 + odds), prior, messages)
 

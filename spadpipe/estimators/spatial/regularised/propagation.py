@@ -2,7 +2,7 @@
 
 Two neighbours lie on the same surface, at nearly the same delay, or across an edge. A message
 counts a quarter. A raster sweep brings four to each pixel, so any more would let the first surface
-that it meets flood the frame.
+that it meets flood the frame. A line has no loops, so there a message counts in full.
 """
 
 import math
@@ -41,7 +41,8 @@ def pair_prior(spread: float, edge_height: float, anywhere: float) -> PairPrior:
 def _message(
     source: Singles, prior: PairPrior, diagonal: int, edge: float, work: Singles, message: Singles
 ) -> None:
-    """The fourth root of `source` blurred by the pair prior. `work` is zero beyond the delays."""
+    """`source` blurred by the pair prior, with a mean of about 1. `work` is zero beyond the
+    delays."""
     delays, taps = len(source), prior.surface[diagonal]
     reach, decay = len(taps) // 2, np.float32(prior.decay)
     total = np.float32(0)
@@ -64,7 +65,7 @@ def _message(
         for at in range(delays):
             message[at] += weight * shifted[at]
     for at in range(delays):
-        message[at] = math.sqrt(math.sqrt(message[at] * np.float32(delays)))
+        message[at] *= np.float32(delays)
 
 
 @kernel
@@ -99,6 +100,8 @@ def beliefs(likelihoods: Singles, edges: Floats, prior: PairPrior, incoming: Sin
                         edge = edges[y, x, k] if k < 4 else edges[to_y, to_x, k - 4]
                         target = incoming[to_y * columns + to_x, (k + 4) & 7]
                         _message(cavity, prior, k & 1, edge, work, target)
+                        for at in range(delays if rows > 1 and columns > 1 else 0):
+                            target[at] = math.sqrt(math.sqrt(target[at]))
     for pixel in range(len(result)):
         result[pixel] /= result[pixel].sum()
     return result
