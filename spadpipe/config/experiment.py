@@ -21,7 +21,7 @@ class Experiment(Measurement, Resolutions):
     scene: Scene | None = None
     """A simulated scene. Give exactly one of `scene`, `capture` and `simulated_capture`."""
     sensor: Sensor = Sensor()
-    """Timing effects of a scene's sensor."""
+    """The chip that sees a scene."""
     capture: Capture | None = None
     """Measured photons."""
     simulated_capture: SimulatedCapture | None = None

@@ -147,7 +147,7 @@ class Scene(Surface):
     echoes: Annotated[tuple[Echo, ...], Field(max_length=16)] = ()
     """Further returns. Their photons come on top of `flux`."""
     dark_counts: NonNegative = 0.0
-    """Dark counts per time unit over the whole sensor."""
+    """Dark counts per time unit over the whole sensor. They go by area, and no border takes any."""
     pileup: PileUp | None = None
     """An exponential background."""
     fog: Fog | None = None

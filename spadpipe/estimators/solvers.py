@@ -54,6 +54,19 @@ class Likelihood:
             templates.least_background[pixel],
         )
         self.step, self.window = templates.step, (templates.start, templates.stop)
+        self._rearming = templates.rearming
+
+    def _dead_times_ending(self, stamps: Floats, delay: ArrayLike, derivative: int) -> Floats:
+        """What the ends of the stamps' dead times take from L, or its derivative by their lag."""
+        rest, period = self._rearming
+        if not period:
+            return np.zeros(np.shape(delay))
+        carried, ends = np.divmod(stamps + rest - self.window[0], period)
+        lags = self.window[0] + ends - np.asarray(delay)[..., None]
+        inside = np.clip(lags, *self._spline.x[[0, -1]])
+        if derivative:
+            return (self._spline(inside, 1)[..., 1] * (inside == lags)).sum(axis=-1)
+        return (self._spline(inside)[..., 1] - carried * self._spline.c[-1, 0, 1]).sum(axis=-1)
 
     def _terms(self, stamps: Floats, delay: ArrayLike) -> tuple[Floats, Floats, Floats]:
         cells = np.interp(stamps, self.window, [0, len(self._backgrounds) - 1e-9]).astype(int)
@@ -62,15 +75,15 @@ class Likelihood:
 
     def value(self, stamps: Floats, delay: ArrayLike) -> Floats:
         _, tables, backgrounds = self._terms(stamps, delay)
-        return (np.log1p(tables[..., 0].clip(0) / backgrounds) + tables[..., 1]).sum(axis=-1)
+        terms = np.log1p(tables[..., 0].clip(0) / backgrounds) + tables[..., 1]
+        return terms.sum(axis=-1) - self._dead_times_ending(stamps, delay, 0)
 
     def score(self, stamps: Floats, delay: ArrayLike) -> Floats:
         lags, tables, backgrounds = self._terms(stamps, delay)
         inside = (lags > self._spline.x[0]) & (lags < self._spline.x[-1])
         slopes = self._spline(lags, 1) * inside[..., None]
-        return -(slopes[..., 0] / (tables[..., 0].clip(0) + backgrounds) + slopes[..., 1]).sum(
-            axis=-1
-        )
+        terms = slopes[..., 0] / (tables[..., 0].clip(0) + backgrounds) + slopes[..., 1]
+        return self._dead_times_ending(stamps, delay, 1) - terms.sum(axis=-1)
 
 
 def _uphill_bracket(likelihood: Likelihood, stamps: Floats, start: float) -> tuple[float, float]:

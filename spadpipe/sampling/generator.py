@@ -42,6 +42,13 @@ def next_bits(state: State) -> tuple[np.uint64, State]:
     )
 
 
+@borrowing
+def next_share(state: State) -> tuple[float, State]:
+    """A uniform number in [0, 1)."""
+    bits, state = next_bits(state)
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53, state
+
+
 @kernel
 def seed_streams(key: States, streams: Integers) -> States:
     """One state for each stream, from three words of key and the stream's number alone."""

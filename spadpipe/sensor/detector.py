@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy import special
 
 from spadpipe.arrays import Floats, Integers
 from spadpipe.config.base import Section
 from spadpipe.runs import Runs
-from spadpipe.sampling.counts import poisson_counts
+from spadpipe.sampling.counts import binomial_counts, poisson_counts
 from spadpipe.sampling.generator import States
 from spadpipe.sampling.simulated import ArrivalLaws, draw_exposures
 from spadpipe.scene.pulses import Pulse
@@ -26,6 +27,14 @@ class AssumedLight(NamedTuple):
     """The share of the signal that has arrived some time before the lag."""
 
 
+class Armed(NamedTuple):
+    """The chance that a detector is ready for a photon, in consecutive cells of time."""
+
+    at_start: Floats
+    mean: Floats
+    """Over the cell: the share of its photons that get a stamp."""
+
+
 class Detector(Section):
     """How the photons that arrive at a pixel become time stamps.
 
@@ -40,8 +49,13 @@ class Detector(Section):
     def is_ideal(self) -> bool:
         return type(self) is Detector
 
-    def check(self, window: tuple[float, float]) -> None:
-        """Raise `SpadpipeError` if the keys make no sense with this window."""
+    def for_window(self, window: tuple[float, float]) -> Self:  # noqa: ARG002
+        """The detector as it works in this window. Raise `SpadpipeError` if it cannot."""
+        return self
+
+    def repeated(self, times: float) -> Self:  # noqa: ARG002
+        """With so many times the laser pulses, which is also how that many SPADs share a pixel."""
+        return self
 
     # Turning arrivals into stamps.
 
@@ -78,6 +92,14 @@ class Detector(Section):
         """What a stamp at each lag adds to the log-likelihood, beside the log of the rate."""
         return np.zeros(len(light.rate))
 
+    @property
+    def rearming(self) -> tuple[float, float]:
+        """How long after a stamp it is ready again, within one laser period, and that period.
+
+        Getting ready takes back the stamp's `likelihood_term`. A period of 0 says it never does.
+        """
+        return 0.0, 0.0
+
     def photons_behind(self, stamps: Runs) -> Floats:
         """The arrivals that each stamp of one exposure stands for, those that it hid included."""
         return stamps.weights
@@ -85,22 +107,32 @@ class Detector(Section):
     # The statistics of the stamps, for theory.
 
     @property
-    def most_stamps(self) -> float:
-        """The most stamps that one exposure can give. It is infinite if no photon hides another."""
+    def periods(self) -> float:
+        """The laser periods that share an exposure's photons, or infinity without dead time."""
         return math.inf
 
-    def armed(self, earlier: Floats) -> Floats:
-        """The chance of being ready for a photon, once `earlier` ones are expected to have come."""
-        return np.ones_like(earlier)
+    @property
+    def dead_for(self) -> float:
+        """How long a stamp blinds it."""
+        return 0.0
 
-    def mean_stamps(self, photons: Floats, armed: Floats) -> Floats:  # noqa: ARG002
-        """The stamps from a short time in which `photons` are expected."""
-        return photons
+    def armed(self, cells: Runs) -> Armed:
+        """`cells` holds the start and the photons of each, and ends with the window's stop."""
+        return Armed(*np.ones((2, len(cells.times))))
 
     def stamp_counts(self, mean: Floats) -> Runs:
         """The law of the number of stamps in an exposure, given its mean."""
-        return poisson_counts(mean)
+        if math.isinf(self.periods):
+            return poisson_counts(mean)
+        tries = np.maximum(self.periods, mean)
+        return binomial_counts(tries, mean / tries)
 
     def information(self, photons: Floats, slope: Floats, armed: Floats) -> Floats:
-        """The Fisher information of a short time, given its photons and their derivative by τ."""
-        return armed * slope**2 / photons
+        """The Fisher information of a short time, given its photons and their derivative by τ.
+
+        A stamp in a crowded bin hides the rest. With μ arrivals a period and the chance A of being
+        armed at the bin's start, that leaves A·(∂μ/∂τ)² / (exp(μ) − 1).
+        """
+        hidden = min(self.dead_for / self.bin_width, 1) if self.bin_width else 1
+        crowding = np.minimum(hidden * photons / self.periods, 300)
+        return armed * slope**2 / (photons * special.exprel(crowding) * special.exprel(-crowding))

@@ -2,8 +2,8 @@
 
     L(θ) = Σ g(tj − θ, tj),    g(u, t) = log(1 + a·s(u) / b(t)) + extra(u)
 
-`extra` is the detector's term, which is zero for an ideal one. As in the paper, L has no term
-for the part of the pulse that the window cuts off.
+`extra` is the detector's term, which is zero for an ideal one. The end of a dead time takes it
+back. As in the paper, L has no term for the part of the pulse that the window cuts off.
 """
 
 from functools import partial
@@ -98,6 +98,7 @@ def templates(pixels: Pixels, receiver: Receiver, kind: TemplateKind = "effectiv
         step=receiver.step,
         start=float(receiver.window[0]),
         stop=float(receiver.window[1]),
+        rearming=receiver.detector.rearming,
     )
 
 

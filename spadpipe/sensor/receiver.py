@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -58,7 +58,7 @@ class Receiver:
     def detector(self) -> Detector:
         """The detector that the keys describe."""
         shorthand = {"tdc_bin": self.tdc_bin, "first_photon_pulses": self.pulses}
-        return detector_for({**shorthand, **self.sensor})
+        return detector_for({**shorthand, **self.sensor}).for_window(self.window)
 
     @property
     def step(self) -> float:
@@ -85,3 +85,8 @@ class Receiver:
         photons."""
         edges = np.linspace(*self.window, (_BACKGROUND_CELLS if self.floor.varies else 1) + 1)
         return edges, self.floor.photons(edges[:-1], edges[1:])
+
+
+def repeated(receiver: Receiver, times: float) -> Receiver:
+    """With so many times the laser pulses, or so many SPADs in a pixel."""
+    return replace(receiver, sensor=dict(receiver.detector.repeated(times)))

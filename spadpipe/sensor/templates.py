@@ -28,3 +28,5 @@ class Templates(NamedTuple):
     step: float
     start: float
     stop: float
+    rearming: tuple[float, float] = (0.0, 0.0)
+    """The detector's. The end of a stamp's dead time adds −extra at its own lag."""

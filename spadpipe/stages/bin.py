@@ -14,6 +14,7 @@ from spadpipe.config.resolutions import Resolutions
 from spadpipe.errors import SpadpipeError
 from spadpipe.runs import Runs, offsets_from_lengths
 from spadpipe.scene.background import Background
+from spadpipe.sensor.chip import Chip
 from spadpipe.sensor.pixel_grid import PixelGrid, pool
 from spadpipe.stages.truth import TRUTH
 from spadpipe.store.blocks import Block, gather_blocks
@@ -66,13 +67,44 @@ MAX_PHOTONS_PER_PIXEL = 1e8
 _ENTRIES_PER_BAND = 2**20
 
 
+def _buildable(truth: xr.Dataset, sweep: Resolutions) -> tuple[dict[int, int], list[str]]:
+    """The sizes of the sweep that leave a pixel an active area, and a note on the others."""
+    cells, chip = truth["tau"].shape, Chip.of(truth.attrs, truth["tau"].ndim)
+    asked = sweep.sizes(cells[-1])
+    kept = {
+        n: size
+        for n, size in asked.items()
+        if chip.fill_factor(PixelGrid.over(cells, n, size).pitch)
+    }
+    if kept == asked:
+        return kept, []
+    dropped = ", ".join(str(n) for n in asked if n not in kept)
+    cause = (
+        f"a pixel would be smaller than one of the {chip.spads:,} `sensor.spads`"
+        if chip.spads
+        else f"`sensor.border`, {chip.border:g} of the width, leaves a pixel no active area"
+    )
+    if not kept:
+        key = "bin_sizes" if sweep.bin_sizes else "resolutions"
+        raise SpadpipeError(
+            f"{key}: at N = {dropped}, {cause}. Sweep larger pixels, or change that key."
+        )
+    return kept, [f"N = {dropped} left out of the sweep: there, {cause}."]
+
+
 def check_photon_load(truth: xr.Dataset, sweep: Resolutions) -> None:
     """Refuse a scene whose largest pixel has more photons in one trial than memory holds."""
     if truth.attrs["source"] != "scene":
         return
     cells = truth["tau"].shape
-    coarsest = PixelGrid.over(cells, *next(iter(sweep.sizes(cells[-1]).items())))
+    coarsest = PixelGrid.over(cells, *next(iter(_buildable(truth, sweep)[0].items())))
     background = float(Background(**truth.attrs["floors"]).photons(*truth.attrs["window"]))
+    dark = Chip.of(truth.attrs, len(cells)).dark_counts_per_pixel * np.ptp(truth.attrs["window"])
+    if dark > MAX_PHOTONS_PER_PIXEL:
+        raise SpadpipeError(
+            f"sensor.dark_counts_per_pixel: it gives a pixel {dark:.3g} counts a trial, above the "
+            f"limit of {MAX_PHOTONS_PER_PIXEL:g}. Check that it is per time unit of the window."
+        )
     if (photons := (truth.attrs["alpha0"] + background) / coarsest.size) > MAX_PHOTONS_PER_PIXEL:
         raise SpadpipeError(
             f"scene.flux: with its background it gives a pixel at N = {coarsest.n} {photons:.3g} "
@@ -110,7 +142,7 @@ def bin_pixels(truth: xr.Dataset, sweep: Resolutions) -> xr.Dataset:
     """
     maps, entries = _cell_maps(truth)
     height, width = cells = maps["tau"].shape
-    sizes = sweep.sizes(width)
+    sizes, notes = _buildable(truth, sweep)
     grids = [PixelGrid.over(cells, n, size) for n, size in sizes.items()]
     entries_in_rows, valid_cells, greatest_flux = dask.compute(
         maps["run_length"].sum(axis=1) if "run_length" in maps else np.zeros(height),
@@ -143,6 +175,7 @@ def bin_pixels(truth: xr.Dataset, sweep: Resolutions) -> xr.Dataset:
         "cells": list(truth["tau"].shape),
         "valid_cells": int(valid_cells),
         "greatest_flux": float(greatest_flux),
+        "warnings": truth.attrs["warnings"] + notes,
     }
     return labelled(BINNED, small | arrays, attrs)
 

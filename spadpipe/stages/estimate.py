@@ -136,7 +136,7 @@ def estimate(
     for index, (grid, own) in enumerate(
         zip(pixel_grids(binned), tiles(binned, sizes), strict=True)
     ):
-        job = Measuring(light, receiver, chosen, method, settings, grid)
+        job = Measuring(*light.at(receiver, grid, counts[index]), chosen, method, settings, grid)
         count = min(settings.trials, math.ceil(stamps / counts[index] / _STAMPS_PER_SPAN))
         spans, processed = trial_spans(settings.trials, count), None
         if job.processing:

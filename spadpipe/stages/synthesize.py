@@ -65,8 +65,7 @@ def synthesize(
     background = _background(scene)
     window = scene.window or _default_window(maps, pulse)
     _check_window(maps, pulse, window)
-    detector = detector_for(dict(sensor))
-    detector.check(window)
+    detector = detector_for(dict(sensor)).for_window(window)
     lags, heights = pulse.table()
     arrays = {
         "tau": maps.tau,
@@ -86,6 +85,12 @@ def synthesize(
             f"No `window` was given, so it is [{window[0]:g}, {window[1]:g}]. With background "
             "the result depends on it: give your sensor's."
         )
+    uneven = scene.background_map or np.isnan(maps.tau).any()
+    if background.varies and sensor.dark_counts_per_pixel and uneven:
+        warnings.append(
+            "All pixels share one shape of the background in time. Each gets its own number of "
+            "photons, but the mean pixel's mix of `dark_counts_per_pixel` with `fog` or `pileup`."
+        )
     attrs = {
         "source": "scene",
         "simulated": True,
@@ -95,6 +100,7 @@ def synthesize(
         "alpha0": scene.flux,
         "gaussian_pulse": isinstance(pulse, GaussianPulse),
         "floors": dataclasses.asdict(background),
+        "dark_counts": scene.dark_counts,
         "sensor": sensor.model_dump(),
         "detector": detector.label,
         "blur": scene.blur,

@@ -30,6 +30,7 @@ from spadpipe.store.blocks import Block, gather_blocks, join_blocks
 from spadpipe.store.schema import RATIO, TIME_SQUARED, Schema, Variable, inherited, labelled
 from spadpipe.theory import closed_form
 from spadpipe.theory.accuracy import PixelErrors, expected_accuracy, squared_errors
+from spadpipe.theory.arrivals import dead_share
 from spadpipe.theory.fisher import fisher_information
 from spadpipe.theory.upsampling import bilinear_accuracy
 from spadpipe.theory.ziv_zakai import ziv_zakai
@@ -43,6 +44,12 @@ THEORY: Schema = {
     "n": RESOLUTION,
     "pixels": Variable(("n",), "pixels", "pixels that cover an unmasked cell"),
     "photons_per_pixel": Variable(("n",), "photons", "mean signal photons of a pixel in a trial"),
+    "fill_factor": Variable(
+        ("n",), RATIO, "with a `border`: the share of its light that a pixel keeps"
+    ),
+    "dead_share": Variable(
+        ("n",), RATIO, "with dead time: the share of the window that a SPAD is dead"
+    ),
     "mse_paper": _squared("the paper's formula: bias_paper + variance_paper"),
     "bias_paper": _squared("scenes: c^2 / (12 N^2); captures: bias_exact"),
     "variance_paper": _squared("(P / alpha0)(c^2 sigma_x^2 + sigma_t^2); captures drop c^2"),
@@ -106,16 +113,18 @@ def theory(truth: xr.Dataset, binned: xr.Dataset, method: Method) -> xr.Dataset:
     """
     light = TrialLight.of(binned, method.bootstrap)
     shared = _Predicting(light, receiver_of(binned), method, inherited(binned), light.alpha0)
-    job, grids = dask.delayed(shared, traverse=False), pixel_grids(binned)
+    whole, grids = dask.delayed(shared, traverse=False), pixel_grids(binned)
     maps = dask.delayed({name: truth[name].data for name in ("tau", "tau_clean") if name in truth})
     blocks = []
     for grid, own in zip(grids, tiles(binned, [_PIXELS_PER_TILE] * len(grids)), strict=True):
+        lit, receiver = light.at(shared.receiver, grid, sum(tile.size for tile in own))
+        job = dask.delayed(replace(shared, light=lit, receiver=receiver), traverse=False)
         parts = [dask.delayed(_predict_tile)(job, tile.arrays) for tile in own]
         blocks.append(dask.delayed(_summarise)(job, grid, maps, parts))
     arrays = gather_blocks(blocks, label="theory")
     attrs = inherited(binned) | {
         "photons_per_trial": shared.alpha0,
-        "n_closed_form": dask.delayed(_closed_form_optimum)(job, maps).compute(),
+        "n_closed_form": dask.delayed(_closed_form_optimum)(whole, maps).compute(),
     }
     return labelled(THEORY, {name: binned[name].values for name in ("n", "pixels")} | arrays, attrs)
 
@@ -129,6 +138,8 @@ def _predict_tile(job: _Predicting, arrays: TileArrays) -> Block:
     # Leaving empty pixels out would beat the bound, and a capture's pools are not its model.
     if pixels.pool is pixels.arriving is None and not job.method.skips_empty:
         tile["ziv_zakai"] = ziv_zakai(pixels, job.receiver)
+    if job.receiver.detector.dead_for:
+        tile["dead_share"] = dead_share(pixels.arriving or pixels, job.receiver)
     if "centre_noise" in arrays:
         tile["centre_noise"] = arrays["centre_noise"]
     if pixels.pool and "arrival_delay" in arrays and not job.method.spatial.processes:
@@ -170,14 +181,19 @@ def _summarise(
     bound = float(np.average(pixels["bound"], weights=footprints.area))
     errors = PixelErrors(*(pixels[name] for name in PixelErrors._fields))
     fallback = None if job.method.skips_empty else job.receiver.middle
+    fill = job.light.costs.fill_factor if job.light.costs else 1.0
     values = {
-        "photons_per_pixel": job.alpha0 / len(footprints.area),
+        "photons_per_pixel": fill * job.alpha0 / len(footprints.area),
         "bias_exact": bias,
         "variance_crb": bound,
         "mse_crb": bias + bound,
         **_paper_formula(job, grid, maps, bias, len(footprints.area)),
         **expected_accuracy(footprints, errors, limits=pixels["limits"], fallback=fallback),
     }
+    if job.attrs.get("sensor", {}).get("border"):
+        values["fill_factor"] = fill
+    if "dead_share" in pixels:
+        values["dead_share"] = float(np.average(pixels["dead_share"], weights=footprints.area))
     if job.method.spatial.method != "none":
         values |= dict.fromkeys(ESTIMATOR_PREDICTIONS, np.nan)
     elif job.method.spatial.upsample == "bilinear":

@@ -14,6 +14,7 @@ from spadpipe.errors import SpadpipeError
 from spadpipe.runs import Runs, offsets_from_lengths
 from spadpipe.scene.background import Background
 from spadpipe.scene.pulses import GaussianPulse, MeasuredPulse
+from spadpipe.sensor.chip import Chip, PixelCosts
 from spadpipe.sensor.pixel_grid import PixelGrid
 from spadpipe.sensor.pixels import Pixels, Pool, Thinning
 from spadpipe.sensor.receiver import Receiver
@@ -101,6 +102,8 @@ class TrialLight(NamedTuple):
     resampling: Resampling
     share: float | None
     """The chance that a real exposure keeps a photon of the capture."""
+    costs: PixelCosts | None = None
+    """Those of a scene's pixels, once the resolution is chosen."""
 
     @classmethod
     def of(cls, binned: xr.Dataset, resampling: Resampling) -> "TrialLight":
@@ -114,6 +117,11 @@ class TrialLight(NamedTuple):
             _check_frames(attrs.get("frames"), attrs.get("greatest_flux", 0))
         return cls(attrs, resampling, _share(attrs, resampling) if is_exposure else None)
 
+    def at(self, receiver: Receiver, grid: PixelGrid, pixels: int) -> tuple["TrialLight", Receiver]:
+        """The light and the receiver of one resolution."""
+        costs = Chip.of(self.attrs, len(self.attrs["cells"])).costs(receiver, grid.pitch, pixels)
+        return self._replace(costs=costs), costs.receiver
+
     def pixels(self, arrays: TileArrays) -> Pixels:
         """The model's view of a tile."""
         delays = Runs.from_lengths(arrays["delay_length"], arrays["delay"], arrays["delay_flux"])
@@ -121,7 +129,8 @@ class TrialLight(NamedTuple):
         if "time" not in arrays:
             background = arrays.get("background_share", area / self.attrs["valid_cells"])
             echoing = arriving(arrays, 1, background) if "arrival_delay" in arrays else None
-            return Pixels(delays=delays, signal=flux, floor_scale=background, arriving=echoing)
+            lit = Pixels(delays=delays, signal=flux, floor_scale=background, arriving=echoing)
+            return self.costs.paid_by(lit, area / self.attrs["valid_cells"]) if self.costs else lit
         photons = Runs.from_lengths(arrays["run_length"], arrays["time"], arrays["count"])
         if self.share:
             return Pixels(

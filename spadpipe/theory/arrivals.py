@@ -1,15 +1,15 @@
 """The mean arrivals in small cells of time around each pixel's pulse."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from spadpipe.arrays import Floats
 from spadpipe.runs import Runs, consecutive
-from spadpipe.sensor.effective_pulse import effective_pulses
+from spadpipe.sensor.effective_pulse import effective_pulses, table_batches
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
+from spadpipe.theory.dead_time import Timeline, timeline
 
 _DIFFERENCE_STEP = 1e-2
 
@@ -23,9 +23,11 @@ class Arrivals(NamedTuple):
     """The derivative of those photons by the delay."""
     background: Floats
     armed: Floats
-    """The chance that the detector is ready for a photon when the cell starts."""
+    """The share of the cell's photons that find the detector ready."""
     starts: Floats
     stops: Floats
+    timeline: Timeline | None
+    """The whole window, if the detector has a dead time."""
 
 
 def resolves_bins(receiver: Receiver) -> bool:
@@ -51,13 +53,24 @@ def arrivals(pixels: Pixels, receiver: Receiver) -> Arrivals:
     photons = density.per_entry(pixels.signal) * (stops - starts)
     stamps = density.times if resolves_bins(receiver) else (starts + stops) / 2
     signal = Runs(density.offsets, stamps, photons * density.weights)
-    floor_scale, armed = signal.per_entry(pixels.floor_scale), np.ones(len(stamps))
-    if math.isfinite(receiver.detector.most_stamps):
-        before = signal.running_sum() - signal.weights
-        before += floor_scale * receiver.floor.photons(receiver.window[0], starts)
-        armed = receiver.detector.armed(before)
-    background = floor_scale * receiver.floor.photons(starts, stops)
-    return Arrivals(signal, photons * slope, background, armed, starts, stops)
+    background = signal.per_entry(pixels.floor_scale) * receiver.floor.photons(starts, stops)
+    armed, whole = np.ones(len(stamps)), None
+    if receiver.detector.dead_for:
+        cells = Runs(signal.offsets, starts, signal.weights + background)
+        whole = timeline(cells, stops, pixels.floor_scale, receiver)
+        armed = whole.armed.mean[whole.of_pulse]
+    return Arrivals(signal, photons * slope, background, armed, starts, stops, whole)
+
+
+def dead_share(pixels: Pixels, receiver: Receiver) -> Floats:
+    """The share of the window for which each pixel's detector is dead."""
+    shares = np.zeros(len(pixels))
+    for indices, some in table_batches(pixels, receiver) if receiver.detector.dead_for else ():
+        whole = arrivals(some, receiver).timeline
+        assert whole
+        widths = (np.roll(whole.cells.times, -1) - whole.cells.times).clip(0)
+        shares[indices] = whole.cells._replace(weights=widths).mean(1 - whole.armed.mean)
+    return shares
 
 
 def _at_bin_centres(density: Runs, slope: Floats, receiver: Receiver) -> tuple[Runs, Floats]:

@@ -15,6 +15,7 @@ def fisher_information(pixels: Pixels, receiver: Receiver) -> Floats:
 
     With a TDC it is the sum over bins of (∂μ/∂τ)² / μ. With first-photon detection over n pulses
     it is n·Σ A·(∂μ/∂τ)² / (e^μ − 1), for μ arrivals a pulse and a chance A of still being armed.
+    A free-running detector weighs the integral by its chance of being armed.
 
     Parameters
     ----------

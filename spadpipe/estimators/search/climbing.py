@@ -69,7 +69,9 @@ def _evaluate(
         photon = np.uint64(work.near[np.uint64(index)])
         position, weight = work.positions[photon], work.weights[photon]
         g0, g1, g2 = cubic(work.cubics, position - origin)
-        if len(templates.background_rate) > 1:
+        if weight < 0:
+            g0, g1, g2 = cubic(work.extra_cubics, position - origin)
+        elif len(templates.background_rate) > 1:
             rate = templates.background_rate[background_cell(templates, position)]
             background = pixel_background(templates, loaded.pixel, rate)
             ratio, inverse = max(g0, 0.0) / background, 1 / (max(g0, 0.0) + background)

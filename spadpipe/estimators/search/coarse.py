@@ -37,7 +37,7 @@ def scatter(
     margin, points = loaded.row_length, grid_points(templates)
     vectors, all_blocks = margin // LANES - 1, (points + 2 * margin) // LANES + 1
     sparse = 2 * photons * vectors < all_blocks and loaded.plateau == 0
-    varying = len(templates.background_rate) > 1
+    varying = len(templates.background_rate) > 1 or templates.rearming[1] > 0
     if not work.row_ready[0]:
         fill_rows(templates, loaded, 0, work)
     # Rounds a photon to a table step, and then up to the first grid point that it reaches.
@@ -49,9 +49,10 @@ def scatter(
         if not 0 <= position + shift < limit:
             work.steps[0] += weight * loaded.plateau * (position < 0)
             continue
-        total += weight
+        total += abs(weight)
         if varying:
             level = templates.background_level[background_cell(templates, position)]
+            level = len(templates.level_rate) if weight < 0 else level
             if not work.row_ready[level]:
                 fill_rows(templates, loaded, level, work)
         fine = np.uint64(position + shift)

@@ -17,6 +17,22 @@ from spadpipe.sensor.templates import Templates
 _DENSE = 0.5
 # With this share of its bins filled, a histogram is cheaper to multiply than to scatter.
 _FULL = 0.3
+_LONG_AGO = 1e9
+
+
+@borrowing
+def _add_rearming(templates: Templates, work: Workspace, photons: int) -> int:
+    """List the end of each stamp's dead time after the stamps, and return the new length."""
+    rest, period = templates.rearming[0] / templates.step, templates.rearming[1] / templates.step
+    carried = 0.0
+    for photon in range(photons):
+        end, weight = work.positions[photon] + rest, work.weights[photon]
+        carried += weight * (end >= period)
+        work.positions[photons + photon] = end - period * (end >= period)
+        work.weights[photons + photon] = -weight
+    # Dead times that run into the next period began before every delay, which keeps L above 0.
+    work.positions[2 * photons], work.weights[2 * photons] = -_LONG_AGO, carried
+    return 2 * photons + 1
 
 
 @borrowing
@@ -25,6 +41,8 @@ def _solve(
 ) -> float:
     if photons == 0:
         return math.nan
+    if templates.rearming[1]:
+        photons = _add_rearming(templates, work, photons)
     if math.isnan(start):
         best = highest_peak(
             templates, loaded, work, photons, scatter(templates, loaded, work, photons)

@@ -29,6 +29,7 @@ class Workspace(NamedTuple):
 
     positions: Floats
     weights: Floats
+    """Negative for the end of a dead time."""
     near: Integers
     cubics: Floats
     extra_cubics: Floats
@@ -76,7 +77,9 @@ def allocate(templates: Templates, photons: int) -> Workspace:
         samples = max(samples, templates.offsets[pixel + 1] - templates.offsets[pixel])
     row_length = _row_length(samples // STRIDE + 1)
     blocks = (grid_points(templates) + 2 * row_length) // LANES + 2
-    levels = len(templates.level_rate)
+    # The ends of dead times have the last level of rows, and as many entries as the photons.
+    levels = len(templates.level_rate) + 1
+    photons = 2 * photons + 1 if templates.rearming[1] else photons
     return Workspace(
         np.empty(photons + 1),
         np.ones(photons + 1),
@@ -160,8 +163,10 @@ def load(templates: Templates, pixel: int, work: Workspace, spacing: float) -> L
     # A peak lies within half a stride of a grid point, and a photon is rounded by half a step.
     grid_error = sharpest * STRIDE**2 / 8 + steepest / 2 + _NEGLIGIBLE_COARSE * highest
     grid_error += 0 if uniform else LEVEL_SPACING
+    # Beside the photon, the end of its dead time errs too.
+    grid_error *= 2 if templates.rearming[1] else 1
     _fit_cubics(work.cubics, nodes)
-    if not uniform:
+    if not uniform or templates.rearming[1]:
         _fit_cubics(work.extra_cubics, nodes)
     for level in range(len(work.row_ready)):
         work.row_ready[level] = False
@@ -182,7 +187,9 @@ def cubic_origin(templates: Templates, loaded: Loaded) -> int:
 def fill_rows(templates: Templates, loaded: Loaded, level: int, work: Workspace) -> None:
     """What one photon adds to the coarse grid, for each of its positions between grid points."""
     begin = templates.offsets[loaded.pixel]
-    background = pixel_background(templates, loaded.pixel, templates.level_rate[level])
+    is_photon = level < len(templates.level_rate)
+    rate = templates.level_rate[level if is_photon else 0]
+    background = pixel_background(templates, loaded.pixel, rate)
     for phase in range(STRIDE):
         row = (level * STRIDE + phase) * loaded.row_length
         for slot in range(loaded.row_length):
@@ -190,7 +197,7 @@ def fill_rows(templates: Templates, loaded: Loaded, level: int, work: Workspace)
             sample = loaded.coarse_high - phase - STRIDE * tap
             value = 0.0
             if 0 <= tap < loaded.taps and sample >= 0:
-                value = math.log1p(templates.signal[begin + sample] / background)
+                value = is_photon * math.log1p(templates.signal[begin + sample] / background)
                 value += templates.extra[begin + sample] - loaded.plateau
             work.rows[row + slot] = value
     work.row_ready[level] = True

@@ -25,5 +25,6 @@ def detector_for(keys: Mapping[str, Any]) -> Detector:
         if given.keys() <= kind.model_fields.keys():
             return kind.model_construct(**given)
     raise SpadpipeError(
-        f"no detector has all of {', '.join(f'`{name}`' for name in given)}. Keep the keys of one"
+        f"no detector has all of {', '.join(f'`{name}`' for name in given)}, and a pixel has one "
+        "detector. Keep the keys of one"
     )

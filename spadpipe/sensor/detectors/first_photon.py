@@ -4,7 +4,8 @@ With μ mean arrivals a pulse in some bin, and M before it, the detector is stil
 chance A = exp(−M), and fires in that bin with the chance A·(1 − exp(−μ)).
 """
 
-from typing import Annotated, ClassVar
+import math
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -14,10 +15,9 @@ from spadpipe.arrays import Floats, Integers
 from spadpipe.config.base import Count
 from spadpipe.jit import borrowing, kernel
 from spadpipe.runs import Runs
-from spadpipe.sampling.counts import binomial_counts
 from spadpipe.sampling.generator import State, States, next_bits
 from spadpipe.sampling.simulated import ArrivalLaws, draw_arrivals
-from spadpipe.sensor.detector import AssumedLight
+from spadpipe.sensor.detector import Armed, AssumedLight
 from spadpipe.sensor.detectors.tdc import Tdc
 
 
@@ -33,6 +33,9 @@ class FirstPhoton(Tdc):
     def pulses(self) -> int:
         assert self.first_photon_pulses
         return self.first_photon_pulses
+
+    def repeated(self, times: float) -> Self:
+        return self.model_copy(update={"first_photon_pulses": max(round(self.pulses * times), 1)})
 
     def detect(
         self,
@@ -58,23 +61,18 @@ class FirstPhoton(Tdc):
         return self.pulses / (self.pulses - earlier)
 
     @property
-    def most_stamps(self) -> float:
+    def periods(self) -> float:
         return float(self.pulses)
 
-    def armed(self, earlier: Floats) -> Floats:
-        return np.exp(-earlier / self.pulses)
+    @property
+    def dead_for(self) -> float:
+        return math.inf
 
-    def mean_stamps(self, photons: Floats, armed: Floats) -> Floats:
-        return armed * photons * special.exprel(-photons / self.pulses)
-
-    def stamp_counts(self, mean: Floats) -> Runs:
-        pulses = np.full(len(mean), float(self.pulses))
-        return binomial_counts(pulses, np.minimum(mean / pulses, 1))
-
-    def information(self, photons: Floats, slope: Floats, armed: Floats) -> Floats:
-        """n·A·(∂μ/∂τ)² / (exp(μ) − 1), for n pulses."""
-        crowding = special.exprel(np.minimum(photons / self.pulses, 700))
-        return armed * slope**2 / (photons * crowding)
+    def armed(self, cells: Runs) -> Armed:
+        earlier = np.roll(cells.running_sum(), 1)
+        earlier[cells.offsets[:-1]] = 0
+        at_start = np.exp(-earlier / self.pulses)
+        return Armed(at_start, at_start * special.exprel(-cells.weights / self.pulses))
 
 
 @borrowing

@@ -1,7 +1,7 @@
 """A time-to-digital converter, which stamps a photon with the centre of its time bin."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -29,12 +29,13 @@ class Tdc(Detector):
     def bin_width(self) -> float:
         return float(self.tdc_bin or 0)
 
-    def check(self, window: tuple[float, float]) -> None:
+    def for_window(self, window: tuple[float, float]) -> Self:
         if self.tdc_bin and not 2 <= (bins := (window[1] - window[0]) / self.tdc_bin) <= _MOST_BINS:
             raise SpadpipeError(
                 f"sensor.tdc_bin: the window holds {bins:.3g} such bins, and must "
                 f"hold 2 to {_MOST_BINS:g}. Check that both are in the same unit."
             )
+        return self
 
     def detect(
         self,

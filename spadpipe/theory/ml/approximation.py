@@ -38,6 +38,8 @@ class Approximation(NamedTuple):
     """The log of the odds that a noise peak wins, up to a constant."""
     seen: Floats
     """Signal photons that arrive inside the window."""
+    armed: Floats
+    """The chance that the background has left the detector ready for them."""
 
     def variance_ratio(self, group: PixelGroup) -> Floats:
         return (self.variance[group.members] / self.variance[group.typical]).clip(0.25, 4.0)
@@ -87,6 +89,14 @@ def _mistaken_returns(pixels: Pixels, light: Pixels, pulse_width: float) -> tupl
     return chances.mean(clumps.times), chances.mean(clumps.times**2)
 
 
+def _armed_at_signal(pixels: Pixels, receiver: Receiver) -> Floats:
+    detector, (start, stop) = receiver.detector, receiver.window
+    centre, per_period = pixels.centre.clip(start, stop), pixels.floor_scale / detector.periods
+    if math.isinf(detector.dead_for):
+        return np.exp(-per_period * receiver.floor.photons(start, centre))
+    return 1 / (1 + per_period * receiver.floor.rate(centre) * detector.dead_for)
+
+
 def approximate(assumed: Pixels, receiver: Receiver) -> Approximation:
     pixels = assumed.arriving or assumed
     (start, stop), delays, centre = receiver.window, pixels.delays, pixels.centre
@@ -97,10 +107,8 @@ def approximate(assumed: Pixels, receiver: Receiver) -> Approximation:
     seen = pixels.signal * (1 - before - after).clip(0)
     signal, background = np.maximum(seen, 1e-6), pixels.floor_scale * receiver.floor.rate(centre)
     log_contrast = np.log(signal / (math.sqrt(2 * math.pi) * filled * background + 1e-13 * signal))
-    saturates = math.isfinite(receiver.detector.most_stamps)
-    if saturates:
-        earlier = pixels.floor_scale * receiver.floor.photons(start, centre.clip(start, stop))
-        signal = np.maximum(signal * receiver.detector.armed(earlier), 1e-6)
+    armed = _armed_at_signal(pixels, receiver)
+    signal = np.maximum(signal * armed, 1e-6)
     exponent = signal * np.interp(log_contrast, _LOG_CONTRASTS, _hellinger_shares())
     # The Cramér-Rao bound of a Gaussian pulse in its two limits, and never above the pulse's width.
     variance = filled**2 / np.hypot(signal / (1 + math.sqrt(8) * np.exp(-log_contrast)), 1.3)
@@ -123,7 +131,7 @@ def approximate(assumed: Pixels, receiver: Receiver) -> Approximation:
         sharp = _filled_width(pixels, receiver.pulse.feature)
         ripple = np.minimum(30 * np.exp(-2 * (math.pi * sharp / tdc_bin) ** 2), 1.0)
         features.append(12 * ripple * ((centre - start) / tdc_bin % 1 - 0.5))
-    if receiver.floor.varies or saturates:
+    if receiver.floor.varies or math.isinf(receiver.detector.dead_for):
         # The signal's place among unequal noise peaks matters only while there are outliers.
         features.append(8 * (log_risk > -15) * (centre - start) / (stop - start))
     risk = np.exp(np.minimum(log_risk, 0.0))
@@ -133,4 +141,6 @@ def approximate(assumed: Pixels, receiver: Receiver) -> Approximation:
         unit = variance + risk * (stop - start) ** 2 / 12
         features += [np.arcsinh(pull / np.sqrt(unit)) / 0.2, np.log1p(square / unit) / 0.1]
         error = error + square
-    return Approximation(np.array(features), error + 0.2 * error.mean(), variance, log_risk, seen)
+    return Approximation(
+        np.array(features), error + 0.2 * error.mean(), variance, log_risk, seen, armed
+    )

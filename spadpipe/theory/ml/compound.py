@@ -31,12 +31,16 @@ REAL, IMAGINARY, COSINE, SINE = 3, 4, 5, 6
 
 
 class Totals(NamedTuple):
-    """The signal and background of the nodes whose value is not 0, all signal, and the trials."""
+    """The signal and background of the nodes whose value is not 0, all signal, and the trials.
+
+    `offset` is added to the sum.
+    """
 
     signal: float
     background: float
     whole: float
     trials: float
+    offset: float
 
 
 @borrowing
@@ -81,7 +85,8 @@ def _tilted(nodes: Floats, count: int, totals: Totals, tilt: float) -> tuple[flo
     base = max(1.0 + (b0 - totals.whole - totals.background) / totals.trials, 1e-12)
     mean = (mean - share * b1 / base) / (1.0 - share)
     square = (square - share * (b2 / base + pairs * (b1 / base) ** 2)) / (1.0 - share)
-    return every.real + math.log1p(-share), mean, math.sqrt(max(square - mean**2, 0.0))
+    log_mass = every.real + math.log1p(-share) + tilt * totals.offset
+    return log_mass, mean + totals.offset, math.sqrt(max(square - mean**2, 0.0))
 
 
 @borrowing
@@ -129,6 +134,8 @@ def _invert(
                 s += complex(nodes[SIGNAL, i] * phase.real, nodes[SIGNAL, i] * phase.imag)
                 b += complex(nodes[BACKGROUND, i] * phase.real, nodes[BACKGROUND, i] * phase.imag)
             every, dark = _logs(s, b, totals)
+            moved = totals.offset * complex(tilt, k * pitch)
+            every, dark = every + moved, dark + moved
             transform = cmath.exp(every - scale) - transform
             if dark.real - scale > -20.0:
                 transform -= cmath.exp(dark - scale)
@@ -181,9 +188,11 @@ def _chance(nodes: Floats, count: int, totals: Totals) -> float:
 @borrowing
 def _gather(
     values: Floats, signal: Floats, background: Floats, nodes: Floats
-) -> tuple[int, float, float]:
-    """Fill the table with the nodes whose value is not 0; give their number, signal and
-    background."""
+) -> tuple[int, float, float, float]:
+    """Fill the table with the nodes whose value is not 0.
+
+    Returns their number, signal and background, and the unit of their values.
+    """
     largest = 0.0
     for i in range(len(values)):
         largest = max(largest, abs(values[i]))
@@ -193,12 +202,13 @@ def _gather(
             nodes[VALUE, count] = values[i] / largest
             nodes[SIGNAL, count], nodes[BACKGROUND, count] = signal[i], background[i]
             count, lights, darks = count + 1, lights + signal[i], darks + background[i]
-    return count, lights, darks
+    return count, lights, darks, largest
 
 
 @kernel
 def _fill_chances(
     values: Floats,
+    offsets: Floats,
     signal: Floats,
     background: Floats,
     whole: float,
@@ -208,13 +218,16 @@ def _fill_chances(
 ) -> None:
     lit = -math.expm1(_log_power(complex(-whole), trials).real)
     for row in range(len(values)):
-        count, lights, darks = _gather(values[row], signal, background, nodes)
-        totals = Totals(lights, darks, whole, trials)
+        count, lights, darks, unit = _gather(values[row], signal, background, nodes)
+        totals = Totals(lights, darks, whole, trials, offsets[row] / unit)
         out[row] = _chance(nodes, count, totals) / lit if count and lit > 1e-8 else 0.5
 
 
-def positive_chances(values: Floats, signal: Floats, background: Floats, trials: float) -> Floats:
-    """For each row of `values`, P(X > 0 | a signal photon came). A tie counts half."""
+def positive_chances(
+    values: Floats, signal: Floats, background: Floats, trials: float, offsets: Floats | float = 0.0
+) -> Floats:
+    """For each row of `values`, P(X + offset > 0 | a signal photon came). A tie counts half."""
     chances, nodes = np.empty(len(values)), np.empty((SINE + 1, len(signal)))
-    _fill_chances(values, signal, background, float(signal.sum()), float(trials), nodes, chances)
+    rows = np.ascontiguousarray(values), offsets + np.zeros(len(values))
+    _fill_chances(*rows, signal, background, float(signal.sum()), float(trials), nodes, chances)
     return chances

@@ -10,6 +10,7 @@ from spadpipe.sensor.receiver import Receiver
 from spadpipe.theory.accuracy import PixelErrors
 from spadpipe.theory.ml.approximation import Approximation, approximate
 from spadpipe.theory.ml.grouping import PixelGroup, groups
+from spadpipe.theory.ml.limits import equivalent
 from spadpipe.theory.ml.local import climbing_law, global_law
 from spadpipe.theory.ml.mean_likelihood import mean_likelihood
 from spadpipe.theory.ml.noise import log_power
@@ -22,6 +23,7 @@ MOST_GROUPS = 24
 _POOLS_PER_GROUP = 6
 # Likewise echoes, which differ in strength and in place.
 _ECHOING_PER_GROUP = 6
+_SHARP = 0.5
 
 
 def predict_errors(
@@ -79,7 +81,9 @@ def _group_errors(
     members, typical = group
     far = pixels.outlier_limits(receiver.pulse.width)[members]
     one = pixels.take(np.array([typical]))
-    pixel = tabulate(one, receiver, template)
+    if (alike := equivalent(one, receiver, float(rough.armed[typical]))) is None:
+        return np.full((4, len(members)), np.nan)
+    pixel = tabulate(alike.pixel, alike.receiver, template)
     likelihood = mean_likelihood(pixel)
     signal = max(float(likelihood.stamps.signal.sum()), 1e-12)
     noise = (pixels.arriving or pixels).floor_scale[members] * receiver.floor.photons(
@@ -93,6 +97,8 @@ def _group_errors(
 
     mean, square, *beyond = law.moments(one.outlier_limits(receiver.pulse.width)[0])
     scatter = (square - mean**2) * rough.variance_ratio(group)
+    # On a flat top the estimate wanders as widely with more photons.
+    scatter *= alike.variance if square - mean**2 < (_SHARP * pixel.detail) ** 2 else 1
     local = np.array(np.broadcast_arrays(mean, mean**2 + scatter, *beyond))
     if climb or not noise[members == typical].any():
         return local

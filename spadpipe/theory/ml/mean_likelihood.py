@@ -23,7 +23,7 @@ class MeanLikelihood:
     pixel: TabulatedPixel
     stamps: Stamps
     scores: Callable[[Floats], Floats]
-    """What a stamp at each node adds to L, with a row for each delay."""
+    """What a stamp at each node adds to L, with a row for each delay that ends in the drift."""
     best: float
     """Where the mean of L peaks."""
     scale: float
@@ -35,7 +35,9 @@ class MeanLikelihood:
     def beats(self, differences: Floats) -> Floats:
         """For each row, the chance that its sum over the stamps is positive, given a signal one."""
         _, signal, background = self.stamps
-        return positive_chances(differences, signal, background, self.pixel.trials)
+        trials = max(self.pixel.trials, signal.sum() + background.sum())
+        trials = math.inf if self.pixel.rearms else trials
+        return positive_chances(differences[:, :-1], signal, background, trials, differences[:, -1])
 
     def false_alarm_chance(self) -> float:
         """The chance that one given delay far from the signal beats the best."""
@@ -58,8 +60,12 @@ def mean_likelihood(pixel: TabulatedPixel) -> MeanLikelihood:
     early, late = pixel.extent(pixel.template, 1e-3)
     span = max(pixel.detail, pixel.tdc_bin / 2)
     reach = (min(first - late, best - 2 * span), max(last - early, best + 2 * span))
-    stamps = pixel.pool or _stamps(pixel, reach)
-    scores, masses = pixel.scorer(stamps.times), stamps.signal + stamps.background
+    stamps, drift = (pixel.pool, np.zeros_like) if pixel.pool else _stamps(pixel, reach)
+    of_stamps, masses = pixel.scorer(stamps.times), np.append(stamps.signal + stamps.background, 1)
+
+    def scores(delays: Floats) -> Floats:
+        return np.column_stack([of_stamps(delays), drift(delays)])
+
     while span > pixel.detail / 32:
         delays = (best + span * _ZOOM).clip(*pixel.window)
         best = _vertex(delays, scores(delays) @ masses)
@@ -67,21 +73,25 @@ def mean_likelihood(pixel: TabulatedPixel) -> MeanLikelihood:
     nudge = pixel.detail / 4
     below, at, above = scores(best + nudge * np.array([-1.0, 0.0, 1.0]))
     # A fixed count takes away no variance here, where the mean slope is zero.
-    noise = math.sqrt(((above - below) / (2 * nudge)) ** 2 @ masses)
+    noise = math.sqrt(((above - below)[:-1] / (2 * nudge)) ** 2 @ masses[:-1])
     curvature = abs((above + below - 2 * at) @ masses) / nudge**2
     scale = min(max(noise / max(curvature, 1e-100), 1e-4 * pixel.detail), pixel.detail)
     return MeanLikelihood(pixel, stamps, scores, best, scale, lobes, reach)
 
 
-def _stamps(pixel: TabulatedPixel, reach: tuple[float, float]) -> Stamps:
+def _stamps(
+    pixel: TabulatedPixel, reach: tuple[float, float]
+) -> tuple[Stamps, Callable[[Floats], Floats]]:
+    """The stamps that bear on the delays within reach, and the drift."""
     start, stop = pixel.extent(pixel.arrivals, 1e-9)
-    if pixel.background(np.array([reach[0], 0.0, reach[1]])).any():
+    if pixel.dead_for or pixel.background(np.array([reach[0], 0.0, reach[1]])).any():
         early, late = pixel.support(0.0)
         start, stop = min(start, reach[0] + early), max(stop, reach[1] + late)
-    nodes = _NODES_PER_DETAIL * (2.5 if pixel.signal < _FEW_PHOTONS else 1)
-    stamps = pixel.stamps(start, stop, spacing=pixel.detail / nodes)
+    per_detail = _NODES_PER_DETAIL * (2.5 if pixel.signal < _FEW_PHOTONS else 1)
+    nodes = pixel.nodes(start, stop, spacing=pixel.detail / per_detail)
+    stamps = pixel.stamps(*nodes)
     used = stamps.signal + stamps.background >= 1e-12 * stamps.signal.max()
-    return Stamps(*(column[used] for column in stamps))
+    return Stamps(*(column[used] for column in stamps)), pixel.drift(*nodes)
 
 
 def _vertex(delays: Floats, heights: Floats) -> float:
@@ -101,7 +111,8 @@ def _peaks(pixel: TabulatedPixel) -> tuple[float, Floats]:
     scores = np.log1p(pixel.template * pixel.contrast(np.zeros(1)))
     shifts = pixel.step * np.arange(1 - len(scores), len(scores))
     seen = pixel.arrivals * ((pixel.lags >= pixel.window[0]) & (pixel.lags <= pixel.window[1]))
-    best = int(correlate(seen, scores).argmax())
+    seen = seen * pixel.armed(pixel.lags)
+    best = int((correlate(seen, scores) + _charged(pixel, seen, scores, shifts)).argmax())
     there = np.interp(pixel.lags - shifts[best], pixel.lags, scores, 0.0, 0.0)
     overlap = correlate(seen * np.exp(-there / 2), np.expm1(scores / 2))
     inner = overlap[1:-1]
@@ -111,3 +122,19 @@ def _peaks(pixel: TabulatedPixel) -> tuple[float, Floats]:
     tops = tops[np.abs(shifts[tops] - shifts[best]) > pixel.detail]
     tops = tops[np.argsort(-overlap[tops], kind="stable")[:_SIDE_LOBES]]
     return float(shifts[best].clip(*pixel.window)), shifts[tops]
+
+
+def _charged(pixel: TabulatedPixel, seen: Floats, scores: Floats, shifts: Floats) -> Floats | float:
+    """What the armed share adds to the mean of L over the signal's size, at each shift."""
+    if not pixel.dead_for:
+        return 0.0
+    times = shifts[0] + pixel.lags[0] + pixel.step * np.arange(len(shifts) + len(scores) - 1)
+    net = pixel.background(np.zeros(1)) * scores - pixel.assumed_signal * pixel.template
+    sums = correlate(pixel.armed(times), np.pad(net, (0, len(times) - len(net))))
+    # Where the template meets no signal, noise decides, and that is counted elsewhere.
+    overlap = correlate(seen, pixel.template)
+    return np.where(
+        overlap > 0.05 * overlap.max(),
+        sums[len(times) - 1 :][: len(shifts)] / pixel.signal,
+        -np.inf,
+    )

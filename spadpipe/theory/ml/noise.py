@@ -8,6 +8,7 @@ number of such peaks in the window and H the height of the signal's peak,
     P(outlier) = E[1 − exp(−Λ(H))].
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ SLOPE_HARMONICS = 10
 NODES_PER_DETAIL = 6
 # Tilts at which Chernoff's bounds are tried, over the largest score.
 TILTS = np.geomspace(1e-4, 60.0, 48)
+_MOST_EXPONENT = 200
 GAIN_QUANTILES = (np.arange(8) + 0.5) / 8
 
 
@@ -39,6 +41,30 @@ class ShotNoise(NamedTuple):
     background: Floats
     offset: float
     spacing: float
+    uncharged: "ShotNoise | None" = None
+    """The same stamps with a certain offset, if each laser pulse pays its own charge here."""
+    survivors: float = 0.0
+    """Laser pulses without a stamp here, each of which takes `charge` from L."""
+    charge: float = 0.0
+    trials: float = math.inf
+    """The laser pulses among which stamps and survivors are dealt."""
+
+    @property
+    def plain(self) -> "ShotNoise":
+        return self.uncharged or self
+
+    def cumulants(self, masses: Floats, tilts: Floats) -> Floats:
+        """log E[exp(tilt·L)] without the offset, for stamps of these masses."""
+        growth = np.expm1(
+            np.minimum(tilts[:, None] * np.append(self.scores, -self.charge), _MOST_EXPONENT)
+        )
+        return log_power(growth @ np.append(masses, self.survivors), self.trials).real
+
+    def unspent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """The survivors' term in the log of E[exp(−z·L)]."""
+        return self.survivors * np.expm1(
+            np.minimum(z.real * self.charge, _MOST_EXPONENT) + 1j * z.imag * self.charge
+        )
 
 
 class NoisePeaks(NamedTuple):
@@ -74,7 +100,7 @@ def shot_noise(pixel: TabulatedPixel, delay: float, clipped: bool) -> ShotNoise:
     if clipped:
         exposure = exposure * (times == delay + lags)
     signal = pixel.signal * np.interp(delay + lags, pixel.lags, pixel.arrivals, 0.0, 0.0)
-    # First-photon detection charges a delay for the pulses that were armed and saw nothing there.
+    # Under dead time, L charges a delay for the pulses that were armed and saw nothing there.
     offset = -pixel.signal * float(shapes[1] @ pixel.armed(times) / shapes[1].sum())
     used = scores > 1e-4 * scores.max()
     slopes, background = (above - below) / (2 * pixel.step), pixel.background(times) * exposure
@@ -90,17 +116,21 @@ def log_power(x: ArrayLike, trials: float) -> NDArray[np.complex128]:
     return x if np.isinf(trials) else trials * log1p((x + 1e-300j) / trials)
 
 
-def _bound(scores: Floats, masses: Floats, log_chance: float, sign: int) -> float:
+def _bound(noise: ShotNoise, masses: Floats, log_chance: float, sign: int) -> float:
     """A level beyond which the sum lies with less than the given chance."""
-    tilts = TILTS / scores.max()
-    cumulants = np.expm1(sign * tilts[:, None] * scores) @ masses
-    return sign * float(np.min((cumulants - log_chance) / tilts))
+    tilts = TILTS / noise.plain.scores.max()
+    return sign * float(np.min((noise.cumulants(masses, sign * tilts) - log_chance) / tilts))
+
+
+def _lowest(noise: ShotNoise, masses: Floats, log_chance: float) -> float:
+    low = _bound(noise, masses, log_chance, -1)
+    return low if noise.uncharged else max(low, 0.0)
 
 
 def ceiling(noise: ShotNoise, log_chance: float) -> float:
     """A level that the noise at one delay passes with less than the given chance."""
-    top = _bound(noise.scores, noise.background, log_chance, 1)
-    return max(top, 2 * noise.scores.max()) + noise.offset
+    top = _bound(noise, noise.background, log_chance, 1)
+    return max(top, 2 * noise.plain.scores.max() - noise.charge * noise.survivors) + noise.offset
 
 
 def _spectrum(scores: Floats, span: float) -> tuple[Floats, NDArray[np.complex128], float]:
@@ -130,7 +160,10 @@ def _slope_rule(noise: ShotNoise, tilted: Floats) -> tuple[Floats, Floats]:
 
 def _tilt_to(noise: ShotNoise, level: float) -> float:
     """The exponential tilt under which the noise has the given mean."""
-    tilts = TILTS / noise.scores.max()
+    tilts = TILTS / noise.plain.scores.max()
+    if noise.uncharged:
+        means = np.gradient(noise.cumulants(noise.background, tilts), tilts)
+        return float(np.interp(np.arcsinh(level - noise.offset), np.arcsinh(means), tilts))
     means = np.exp(tilts[:, None] * noise.scores) @ (noise.background * noise.scores)
     target = max(level - noise.offset, 1e-300)
     return float(np.interp(np.log(target), np.log(np.maximum(means, 1e-300)), tilts))
@@ -138,14 +171,18 @@ def _tilt_to(noise: ShotNoise, level: float) -> float:
 
 def noise_peaks(noise: ShotNoise, top: float) -> NoisePeaks:
     """Rice's rate of upcrossings over the time spent below the level, for levels up to `top`."""
-    low = max(_bound(noise.scores, noise.background, -20.0, -1), 0.0)
+    low = _lowest(noise, noise.background, -20.0)
     levels, span = _levels(low, top - noise.offset)
     frequencies, phases, blur = _spectrum(noise.scores, span)
-    typical = _tilt_to(noise, float(top + noise.offset + noise.background @ noise.scores) / 2)
-    pitches, weights = _slope_rule(noise, noise.background * np.exp(typical * noise.scores))
+    mean = noise.offset + noise.background @ noise.scores - noise.charge * noise.survivors
+    typical = _tilt_to(noise, float(top + mean) / 2)
+    pitches, weights = _slope_rule(
+        noise, noise.background * np.exp((typical * noise.scores).clip(max=_MOST_EXPONENT))
+    )
     pitches = np.concatenate([[0.0], pitches, -pitches])
     marks = noise.background[:, None] * np.exp(1j * noise.slopes[:, None] * pitches)
-    joint = np.exp(phases @ marks - noise.background.sum())
+    logs = phases @ marks - noise.background.sum() + noise.unspent(1j * frequencies)[:, None]
+    joint = np.exp(log_power(logs, noise.trials))
     crossings = joint[:, 0] * weights.sum() - joint[:, 1:] @ np.tile(weights, 2) / 2
     kernel = np.exp(1j * frequencies * levels[0] - (blur * frequencies) ** 2 / 2)
     chances, speeds = np.fft.irfft(np.stack([joint[:, 0], crossings]) * kernel)
@@ -153,7 +190,7 @@ def noise_peaks(noise: ShotNoise, top: float) -> NoisePeaks:
     rates = speeds * LEVELS / (2 * span) / np.maximum(below, 1e-3)
     rates[speeds < 1e-13 * speeds.max()] = 0.0
     # There are no more peaks than photons, and no fewer above a lower level.
-    photons = noise.background[np.argmax(noise.scores)] / noise.spacing
+    photons = noise.plain.background[np.argmax(noise.plain.scores)] / noise.spacing
     rates = np.minimum(valleys_filled(rates), photons)
     above = np.where(rates > 0, np.cumsum(chances[::-1])[::-1] - chances / 2, 0.0)
     return NoisePeaks(levels + noise.offset, rates, -np.log1p(-above.clip(0.0, 1 - 1e-9)))
@@ -167,19 +204,22 @@ def signal_heights(
     Fitting the delay gains as much as moving one signal photon to the top of the template: for a
     Gaussian pulse that turns χ² with M degrees of freedom into χ² with M − 1, exactly.
     """
-    highest = own.scores.max()
-    low = max(_bound(own.scores, own.signal + own.background, -30.0, -1), 0.0)
+    highest, trials = own.scores.max(), own.trials if own.uncharged else trials
+    low = _lowest(own, own.signal + own.background, -30.0)
     # The damping must stay gentler than the law's lower tail, or that tail would wrap to the top.
     deviation = np.sqrt(own.scores**2 @ (own.signal + own.background))
-    least_range = highest + (5 * deviation if low > 0 else 0.0)
+    least_range = highest + (5 * deviation if low else 0.0)
     levels, span = _levels(low, max(top - own.offset, low + least_range))
     frequencies, phases, blur = _spectrum(own.scores, span)
     damping = DAMPING / span
     z = damping + 1j * frequencies
-    masses = np.stack([own.signal, own.background], axis=1) * np.exp(-damping * own.scores)[:, None]
+    masses = (
+        np.stack([own.signal, own.background], axis=1)
+        * np.exp((-damping * own.scores).clip(max=_MOST_EXPONENT))[:, None]
+    )
     lit, dim = (phases @ masses).T
     lit = lit + signal - own.signal.sum()
-    dim = dim - own.background.sum() - signal
+    dim = dim - own.background.sum() - signal + own.unspent(z)
     shift = z * (levels[0] - highest) + (blur * z) ** 2 / 2
     # Σ over M ≥ 1 of P(M)·φ^(M − 1), with φ = lit / signal the transform of one photon.
     lit = np.where(np.abs(lit) < 1e-8, 1e-8, lit)
@@ -191,10 +231,10 @@ def signal_heights(
 
 def log_outlier_bound(own: ShotNoise, noise: ShotNoise) -> float:
     """Chernoff's bound on the chance that the noise at one delay beats the signal's delay."""
-    tilts = (TILTS / max(own.scores.max(), noise.scores.max()))[:, None]
-    rises = np.expm1(tilts * noise.scores) @ noise.background
-    falls = np.expm1(-tilts * own.scores) @ (own.signal + own.background)
-    return float(np.min(rises + falls + tilts[:, 0] * (noise.offset - own.offset)))
+    tilts = TILTS / max(own.plain.scores.max(), noise.plain.scores.max())
+    rises = noise.cumulants(noise.background, tilts)
+    falls = own.cumulants(own.signal + own.background, -tilts)
+    return float(np.min(rises + falls + tilts * (noise.offset - own.offset)))
 
 
 def peak_shape(noise: ShotNoise, level: float) -> PeakShape:
@@ -207,7 +247,7 @@ def peak_shape(noise: ShotNoise, level: float) -> PeakShape:
     exact for the random walk that a flat-topped template gives. It fades out with the peak
     itself, as 1 − e^(−h(∞)).
     """
-    tilt = _tilt_to(noise, level)
+    tilt, noise = _tilt_to(noise, level), noise.plain
     tilted = noise.background * np.exp(tilt * noise.scores)
     pitches, weights = _slope_rule(noise, tilted)
     turns = pitches[:, None] * noise.slopes

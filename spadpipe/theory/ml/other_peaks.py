@@ -11,6 +11,7 @@ import numpy as np
 
 from spadpipe.arrays import Floats
 from spadpipe.theory.ml import noise
+from spadpipe.theory.ml.live_pulses import charged
 from spadpipe.theory.ml.pixel import TabulatedPixel, correlate
 
 _NEGLIGIBLE_SHARE = 0.01
@@ -28,7 +29,9 @@ def missed_light(pixel: TabulatedPixel, best: float) -> Floats | None:
     return missed if missed.sum() > _NEGLIGIBLE_SHARE * pixel.arrivals.sum() else None
 
 
-def other_peaks(pixel: TabulatedPixel, best: float, own: noise.ShotNoise, levels: Floats) -> Floats:
+def other_peaks(
+    pixel: TabulatedPixel, best: float, own: noise.ShotNoise, levels: Floats, cut: float
+) -> Floats:
     """The mean number of them above each level. `own` is the light at the best delay."""
     counts = np.zeros(len(levels))
     if (missed := missed_light(pixel, best)) is None:
@@ -41,11 +44,13 @@ def other_peaks(pixel: TabulatedPixel, best: float, own: noise.ShotNoise, levels
     places = min(math.ceil(length / pixel.detail), _MOST_PLACES)
     rest = replace(pixel, arrivals=missed)
     for place in range(places):
-        dark = noise.shot_noise(rest, delays[int((place + 0.5) * len(delays) / places)], True)
-        lit = dark._replace(background=dark.background + dark.signal)
+        delay = delays[int((place + 0.5) * len(delays) / places)]
+        shot = noise.shot_noise(rest, delay, clipped=True)
+        dark, lit = (charged(shot, rest, delay, cut, lit=on) for on in (False, True))
+        lit = lit._replace(background=lit.background + lit.signal)
         top = max(levels[-1], noise.ceiling(lit, -5.0))
         with_signal, without = (noise.noise_peaks(shot, top) for shot in (lit, dark))
         extra = np.interp(levels, *with_signal[:2]) - np.interp(levels, *without[:2])
         counts += extra.clip(0) * length / places
     dilution = own.background @ own.scores / ((own.signal + own.background) @ own.scores + 1e-300)
-    return counts * min(_LEAST_WEIGHT + _WEIGHT_PER_DILUTION * dilution, _MOST_WEIGHT)
+    return counts * min(_LEAST_WEIGHT + _WEIGHT_PER_DILUTION * float(dilution), _MOST_WEIGHT)

@@ -1,11 +1,13 @@
 """Outliers: the chance that a noise peak anywhere in the window is higher than the signal's."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from spadpipe.arrays import Floats
 from spadpipe.theory.ml import noise
+from spadpipe.theory.ml.live_pulses import charged, counts_live_pulses
 from spadpipe.theory.ml.other_peaks import other_peaks
 from spadpipe.theory.ml.pixel import TabulatedPixel, valleys_filled
 
@@ -14,6 +16,10 @@ SHORT_STRETCH = 2.0
 # A new stretch starts where the background or the armed share has changed by this many e-folds.
 STRETCH_CHANGE = 0.25
 LOG_NEGLIGIBLE = -30.0
+# With fewer laser pulses still live, noise peaks are only rarer, and no different.
+_FEWEST_LIVE = 0.02
+_BESIDE = np.array([-1, 0, 1])
+_DARK_LEVELS = 2048
 
 
 class Outliers(NamedTuple):
@@ -35,8 +41,9 @@ def _stretches(pixel: TabulatedPixel) -> tuple[Floats, Floats]:
     """Edges between which the noise is nearly stationary, and a typical delay in each stretch."""
     times = np.linspace(*pixel.window, 513)
     background = pixel.background(times)
+    fewest = max(_FEWEST_LIVE / pixel.trials, 1e-9)
     logs = np.log(
-        np.maximum([background, pixel.armed(times)], [[1e-4 * background.mean()], [1e-9]])
+        np.maximum([background, pixel.armed(times)], [[1e-4 * background.mean()], [fewest]])
     )
     change = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(logs)).sum(axis=0))])
     if change[-1] < 1e-3:
@@ -64,10 +71,13 @@ def _rates(
     pixel: TabulatedPixel, edges: Floats, noises: list[noise.NoisePeaks], levels: Floats
 ) -> Floats:
     """NoisePeaks per unit time above each level, with a row for each stretch."""
-    rates, ends = np.empty((len(noises), len(levels))), (0, len(noises) - 1)
+    rates = np.empty((len(noises), len(levels)))
+    # Once every laser pulse has had its stamp, L is flat, and lower than just after the last.
+    still_live = -np.expm1(-pixel.trials * pixel.armed(edges[-1:])[0])
     for row, peaks in enumerate(noises):
         # L may already be above the level where the window starts or stops.
-        rate = peaks.rates + peaks.tails * ends.count(row) / (2 * (edges[row + 1] - edges[row]))
+        at_ends = (row == 0) + (row == len(noises) - 1) * still_live
+        rate = peaks.rates + peaks.tails * at_ends / (2 * (edges[row + 1] - edges[row]))
         if pixel.tdc_bin > 3 * pixel.detail:
             # Stamps share the centres of so wide a TDC's bins, and a bin holds one peak at most.
             rate = np.minimum(rate, peaks.tails / pixel.tdc_bin)
@@ -80,14 +90,24 @@ def outlier_law(pixel: TabulatedPixel, best: float, signal: float) -> Outliers:
     """`best` is where the signal's peak stands, and `signal` its mean number of stamps."""
     edges, delays = _stretches(pixel)
     own = noise.shot_noise(pixel, best, clipped=True)
-    # Short stretches resolve the window's ends; a long one loses a margin to each instead.
-    short = np.diff(edges) < SHORT_STRETCH * pixel.detail
-    stretches = [noise.shot_noise(pixel, *place) for place in zip(delays, short, strict=True)]
-    backgrounds = pixel.background(delays) * pixel.armed(delays)
     # The distance at which the scores' autocorrelation falls to 1/e, were it Gaussian.
     radius = own.spacing * own.scores.sum() ** 2 / (own.scores @ own.scores) / np.sqrt(np.pi)
+    cuts = np.full(len(delays), best)
+    if math.isinf(pixel.dead_for) and counts_live_pulses(pixel):
+        # Noise before the signal and noise after it meet different live pulses, in two contests.
+        edges = np.unique(np.append(edges, np.clip(best + radius * _BESIDE, *pixel.window)))
+        delays = (edges[1:] + edges[:-1]) / 2
+        cuts = best + radius * np.sign(delays - best)
+    owns = {cut: charged(own, pixel, best, cut, lit=True) for cut in np.unique(cuts)}
+    # Short stretches resolve the window's ends; a long one loses a margin to each instead.
+    short = np.diff(edges) < SHORT_STRETCH * pixel.detail
+    stretches = [
+        charged(noise.shot_noise(pixel, delay, clipped), pixel, delay, cut, lit=False)
+        for delay, clipped, cut in zip(delays, short, cuts, strict=True)
+    ]
+    backgrounds = pixel.background(delays) * pixel.armed(delays)
     no_outliers = Outliers(0.0, edges, backgrounds, backgrounds, radius)
-    bound = max(noise.log_outlier_bound(own, stretch) for stretch in stretches)
+    bound = max(map(noise.log_outlier_bound, map(owns.get, cuts), stretches))
     if bound < LOG_NEGLIGIBLE:
         return no_outliers
 
@@ -97,26 +117,46 @@ def outlier_law(pixel: TabulatedPixel, best: float, signal: float) -> Outliers:
     cells = max((edges[-1] - edges[0]) / pixel.detail, 1.0)
     rare = max(bound - np.log(cells) - 10.0, LOG_NEGLIGIBLE)
     tops = [noise.ceiling(stretch, rare) for stretch in stretches]
-    levels, heights = noise.signal_heights(own, signal, pixel.trials, max(tops))
-    below = heights.cumsum().clip(0.0, 1.0) * np.exp(-other_peaks(pixel, best, own, levels))
-    rates = _rates(pixel, edges, list(map(noise.noise_peaks, stretches, tops)), levels)
-    # A first pass finds the level that decides, where the noise's peak_shape is then looked at.
-    wins = _wins(rates * exposed(edges)[:, None], below)
+    peaks, contests = list(map(noise.noise_peaks, stretches, tops)), []
+    for cut, contender in owns.items():
+        levels, heights = noise.signal_heights(contender, signal, pixel.trials, max(tops))
+        rivals = other_peaks(pixel, best, own, levels, cut)
+        below = heights.cumsum().clip(0.0, 1.0) * np.exp(-rivals)
+        rates = _rates(pixel, edges, peaks, levels) * (cuts == cut)[:, None]
+        contests.append((levels, below, rates))
+    # A first pass finds the level that decides, where the noise's shape is then looked at.
+    firsts = [_wins(rates * exposed(edges)[:, None], below) for _, below, rates in contests]
+    wins, (levels, *_) = max(zip(firsts, contests, strict=True), key=lambda pair: pair[0].sum())
     if wins.sum() < np.exp(2 * LOG_NEGLIGIBLE):
         return no_outliers
     decisive = float(wins.sum(axis=0) @ levels / wins.sum())
     shape = noise.peak_shape(stretches[int(wins.sum(axis=1).argmax())], decisive)
     margins = np.minimum(shape.margins, (edges[-1] - edges[0]) / 4) * ~short[[0, -1]]
+    certainty = 1.0
+    if len(contests) > 1:
+        levels = np.linspace(min(each.levels[0] for each in peaks), max(tops), _DARK_LEVELS)
+        # A heavy charge favours the last stamp, of which there is one, and not a Poisson number.
+        certainty += min(pixel.assumed_signal / pixel.trials, 10) / 2
+    unopposed = _rates(pixel, edges, peaks, levels) * shape.clumping * certainty
     edges = edges.clip(edges[0] + margins[0], edges[-1] - margins[1])
-    rates *= shape.clumping
 
     lengths, whole = exposed(edges), np.diff(edges)
-    counts = noise.gain_factors(shape)[:, None, None] * rates * lengths[:, None]
-    lit = _wins(counts, below).sum(axis=2).mean(axis=0)
-    dark = _wins(rates * whole[:, None], np.ones_like(below)).sum(axis=1)
-    return Outliers(
-        float(lit.sum()), edges, lit / (lengths + 1e-300), dark / (whole + 1e-300), radius
+    gains = noise.gain_factors(shape)[:, None, None]
+    sides = [
+        (gains * (rates * shape.clumping) * lengths[:, None], below) for _, below, rates in contests
+    ]
+    lit = sum(_wins(*side).sum(axis=2).mean(axis=0) for side in sides)
+    chance = np.sum(lit) - (_both_win(*sides) if len(sides) > 1 else 0)
+    dark = _wins(unopposed * whole[:, None], np.ones_like(levels)).sum(axis=1)
+    return Outliers(float(chance), edges, lit / (lengths + 1e-300), dark / (whole + 1e-300), radius)
+
+
+def _both_win(*sides: tuple[Floats, Floats]) -> float:
+    """The chance that noise wins both contests. The signal's peak ranks alike in the two."""
+    first, second = (
+        _wins(counts, np.ones_like(below)).sum(axis=1).mean(axis=0) for counts, below in sides
     )
+    return float(first @ np.minimum.outer(sides[0][1], sides[1][1]) @ second)
 
 
 def landing(edges: Floats, density: Floats, centres: Floats, *, gap: float, far: Floats) -> Floats:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from spadpipe.arrays import Floats
 from spadpipe.sensor.likelihood import LEAST_BACKGROUND
@@ -59,10 +60,14 @@ class TabulatedPixel:
     window: tuple[float, float]
     trials: float = math.inf
     """The largest possible count; infinite for Poisson arrivals."""
+    dead_for: float = 0.0
+    """How long a stamp blinds the detector, where that matters."""
     armed: Callable[[Floats], Floats] = np.ones_like
-    """The chance that the detector has not fired yet."""
+    """The chance that the detector is ready for a photon."""
     extra: Floats | None = None
-    """The first-photon term of the log-likelihood, at the lags."""
+    """What a stamp adds to L at the lags by ending a laser pulse, if a pulse gives one at most."""
+    rearms: bool = False
+    """Whether dead times often end within the pulse, so that its stamps are nearly Poisson."""
     tdc_bin: float = 0.0
     """The TDC's bin where it is too coarse to pass for jitter."""
     pool: Stamps | None = None
@@ -103,8 +108,8 @@ class TabulatedPixel:
 
         return scores
 
-    def stamps(self, start: float, stop: float, *, spacing: float) -> Stamps:
-        """The stamps between two times, on nodes at most `spacing` apart or in the TDC's bins."""
+    def nodes(self, start: float, stop: float, *, spacing: float) -> tuple[Floats, Floats]:
+        """Times at most `spacing` apart or in the TDC's bins, and how long it is armed at each."""
         opens, closes = self.window
         start, stop = np.clip([start, stop], opens, closes)
         if self.tdc_bin:
@@ -115,11 +120,37 @@ class TabulatedPixel:
             count = min(max(math.ceil((stop - start) / spacing), 1), MOST_NODES)
             width = (stop - start) / count
             edges = start + width * np.arange(count + 1)
-        times = edges[:-1] + width / 2
-        signal = width * self.signal * np.interp(times, self.lags, self.arrivals, 0.0, 0.0)
-        background = width * self.background(times)
-        if self.extra is None:
-            return Stamps(times, signal, background)
-        fired = np.maximum(-self.trials * np.diff(self.armed(edges)), 0.0)
-        seen = np.minimum(fired / np.maximum(signal + background, 1e-300), 1.0)
-        return Stamps(times, signal * seen, background * seen)
+        armed = self.armed(edges)
+        mean = np.maximum(armed[:-1], armed[1:]) * exprel(-np.abs(np.diff(np.log(armed))))
+        return edges[:-1] + width / 2, width * mean
+
+    def stamps(self, times: Floats, exposure: Floats) -> Stamps:
+        """The stamps at those nodes."""
+        signal = exposure * self.signal * np.interp(times, self.lags, self.arrivals, 0.0, 0.0)
+        return Stamps(times, signal, exposure * self.background(times))
+
+    def drift(self, times: Floats, exposure: Floats) -> Callable[[Floats], Floats]:
+        """The part of L that is taken as certain, for each θ.
+
+        L charges a delay for the signal that an armed detector would have seen there. What the
+        stamps' `extra` does not make of that charge on average is left to this term.
+        """
+        if not self.dead_for:
+            return np.zeros_like
+        _, signal, background = self.stamps(times, exposure)
+        width = times[1] - times[0] if len(times) > 1 else np.ptp(self.window)
+        shares = self.step * (self.template.cumsum() - self.template / 2)
+        # L charges for the part of the pulse that the window cuts off, too.
+        ends = np.array([times[0] - width / 2, times[-1] + width / 2])
+        before, after = self.armed(ends)
+
+        def drift(delays: Floats) -> Floats:
+            lags = times - delays[:, None]
+            early, late = np.interp(ends[:, None] - delays, self.lags, shares)
+            seen = np.interp(lags, self.lags, self.template, 0.0, 0.0) @ exposure
+            charge = self.assumed_signal * (seen + before * early + after * (shares[-1] - late))
+            if self.extra is None:
+                return -charge
+            return -charge - np.interp(lags, self.lags, self.extra) @ (signal + background)
+
+        return drift

@@ -1,6 +1,7 @@
 """From a pixel of a batch to the tables that its prediction needs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from spadpipe.arrays import Floats
 from spadpipe.runs import Runs
 from spadpipe.scene.pulses import gaussian_density
-from spadpipe.sensor.effective_pulse import effective_pulses, share_before
+from spadpipe.sensor.effective_pulse import effective_pulses
 from spadpipe.sensor.likelihood import TemplateKind, template_pulses, templates
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
+from spadpipe.theory.dead_time import timeline
 from spadpipe.theory.ml.pixel import MOST_NODES, Stamps, TabulatedPixel, correlate, finest_scale
 
 # A pulse that fills more of its finest details than this is blurred, to bound the work.
@@ -22,6 +24,8 @@ _FINE_TDC = 1.5
 _FAINTEST_SIGNAL = 1e-6
 # Photons a pulse below which dead time is lost in rounding.
 _NO_PILE_UP = 1e-6
+# A dead time that spans all but this share of each tail leaves a pulse at most one stamp.
+_OUTSIDE_THE_PULSE = 0.01
 
 
 def tabulate(one: Pixels, receiver: Receiver, kind: TemplateKind) -> TabulatedPixel:
@@ -59,26 +63,47 @@ def tabulate(one: Pixels, receiver: Receiver, kind: TemplateKind) -> TabulatedPi
         pool = Stamps(arrivals.times, masses, np.zeros_like(masses))
         return replace(pixel, pool=pool, trials=float(math.ceil(draws)), tdc_bin=0.0)
     photons = pixel.signal + scale * receiver.floor.photons(*receiver.window)
-    if photons < _NO_PILE_UP * receiver.detector.most_stamps:
+    if photons < _NO_PILE_UP * receiver.detector.periods:
+        return pixel
+    pixel = replace(
+        pixel, armed=_armed(light, receiver, centre), dead_for=receiver.detector.dead_for
+    )
+    if receiver.detector.dead_for < np.ptp(pixel.extent(pixel.template, _OUTSIDE_THE_PULSE)):
         return pixel
     extra = np.interp(lags, template.times, templates(one, receiver, kind).extra)
-    return _piled_up(replace(pixel, extra=extra), one, receiver)
+    rearms = math.isfinite(receiver.detector.dead_for)
+    share = _share_of_the_term(pixel, extra) if rearms else 1.0
+    return replace(
+        pixel, extra=share * extra, trials=receiver.detector.periods, rearms=share < 0.95
+    )
 
 
-def _piled_up(pixel: TabulatedPixel, one: Pixels, receiver: Receiver) -> TabulatedPixel:
-    """Let earlier photons hide later ones, as the detector does."""
-    detector, centre = receiver.detector, float(one.centre[0])
+def _share_of_the_term(pixel: TabulatedPixel, extra: Floats) -> float:
+    """How much of its `extra` a stamp keeps, where dead times that end nearby offset the rest.
+
+    It is the share that gives the slope of L its true variance, which is the Fisher information.
+    """
+    spans = pixel.extent(pixel.template, 1e-4)
+    times, signal, background = pixel.stamps(*pixel.nodes(*spans, spacing=pixel.detail / 4))
+    gains = np.gradient(np.log1p(pixel.template * pixel.contrast(np.zeros(1))))
+    own, term = (np.interp(times, pixel.lags, slopes) for slopes in (gains, np.gradient(extra)))
+    weighted = term * (signal + background)
+    return float(np.clip(-2 * (own @ weighted) / (term @ weighted + 1e-300), 0, 1))
+
+
+def _armed(light: Pixels, receiver: Receiver, centre: float) -> Callable[[Floats], Floats]:
+    """The chance that earlier photons have left the detector ready, by the time after `centre`."""
     # A TDC's box is in the arrivals; the photons that end a bin came before it was applied.
-    sharp = effective_pulses(one, receiver, receiver.pulse.density)
-    shares = share_before(sharp, receiver.step)
-    lost = np.interp(pixel.window[0], sharp.times, shares)
-
-    def armed(times: Floats) -> Floats:
-        signal = pixel.signal * (np.interp(times, sharp.times, shares) - lost)
-        background = one.floor_scale[0] * receiver.floor.photons(receiver.window[0], times + centre)
-        return detector.armed(signal + background)
-
-    return replace(pixel, trials=detector.most_stamps, armed=armed)
+    sharp = effective_pulses(light, receiver, receiver.pulse.density)
+    starts, stops = (
+        np.clip(light.centre[0] + sharp.times + side * receiver.step / 2, *receiver.window)
+        for side in (-1, 1)
+    )
+    photons = light.signal[0] * sharp.weights * (stops - starts)
+    photons += light.floor_scale[0] * receiver.floor.photons(starts, stops)
+    whole = timeline(Runs(sharp.offsets, starts, photons), stops, light.floor_scale, receiver)
+    times, logs = whole.cells.times - centre, np.log(np.maximum(whole.armed.at_start, 1e-290))
+    return lambda at: np.exp(np.interp(at, times, logs))
 
 
 def _on_one_grid(step: float, *pulses: Runs) -> tuple[Floats, Floats]:
