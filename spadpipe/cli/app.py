@@ -1,5 +1,6 @@
 """The `spadpipe` command. Commands import what they need when they run, so that help is instant."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -14,7 +15,7 @@ from spadpipe.cli.paper import paper
 from spadpipe.cli.run import run
 from spadpipe.cli.stages import stage_command
 from spadpipe.errors import without_traceback
-from spadpipe.runner.logs import log_to_stdout
+from spadpipe.runner.logs import log_to
 from spadpipe.stages.table import STAGES
 from spadpipe.version import __version__
 
@@ -48,6 +49,6 @@ def _spadpipe(
 
 
 def main() -> None:
-    log_to_stdout()
+    log_to(sys.stdout)
     with without_traceback():
         app(prog_name="spadpipe")

@@ -1,1 +1,1 @@
-"""Choosing the pixel count of a sensor from theory alone, in the designer's units."""
+"""Choosing the pixel count of a sensor, in the designer's units."""

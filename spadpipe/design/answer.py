@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,10 +10,19 @@ import xarray as xr
 from spadpipe.config.base import quantity_in
 from spadpipe.design.curve import ErrorCurve, Light
 from spadpipe.design.search import best_n, least_signal, nearly_as_good
-from spadpipe.design.setup import NANOSECOND, DesignSource, Setup, load_setup
+from spadpipe.design.setup import (
+    MILLIMETRES_PER_NANOSECOND,
+    DesignSource,
+    Setup,
+    check_photons,
+    in_design_keys,
+    load_setup,
+    speaking_of,
+)
+from spadpipe.design.verdict import limits, warnings
 from spadpipe.errors import SpadpipeError
-from spadpipe.scene.units import delay_from_depth, depth_from_delay
 from spadpipe.store.schema import PHOTONS, RATIO, Schema, Variable, labelled
+from spadpipe.theory.arrivals import dead_share
 
 _MAP = ("background", "signal")
 
@@ -22,32 +31,60 @@ DESIGN: Schema = {
     "background": Variable(("background",), PHOTONS, "background, likewise, over the whole period"),
     "best_n": Variable(_MAP, "pixels", "pixels across the width with the least predicted error"),
     "rows": Variable((), "pixels", "pixels down the height at best_n"),
-    "pixel_pitch_um": Variable((), "um", "sensor_width / best_n"),
+    "pixel_pitch_um": Variable((), "um", "sensor_width / best_n, or so many times spad.pitch"),
+    "spads_per_pixel": Variable((), RATIO, "1, unless pixels are binned from spad.pitch"),
+    "fill_factor": Variable((), RATIO, "share of its light that spad.border leaves a pixel"),
+    "photons_per_pixel": Variable((), PHOTONS, "signal on a pixel's active area, in an exposure"),
+    "background_per_pixel": Variable((), PHOTONS, "ambient and dark counts, likewise, in the gate"),
+    "dead_share": Variable((), RATIO, "share of the gate for which a SPAD is dead"),
+    "memory_bytes": Variable((), "bytes", "with a tdc_bin: all the pixels' histograms"),
     "rms_error_mm": Variable(_MAP, "mm", "RMS depth error at best_n, with bias and outliers"),
+    "mae_mm": Variable((), "mm", "simulated designs: mean absolute depth error at best_n"),
+    "miss_rate": Variable((), RATIO, "simulated designs: share off by more than tolerance"),
+    "relative_se": Variable((), RATIO, "simulated designs: standard error of the metric, over it"),
     "outlier_rate": Variable(_MAP, RATIO, "share of outliers at best_n"),
     "empty_rate": Variable((), RATIO, "share of pixels without a photon at best_n"),
-    "n_low": Variable((), "pixels", "least N with an RMS error within 10% of the best"),
+    "n_low": Variable((), "pixels", "least N with an error within 10% of the best"),
     "n_high": Variable((), "pixels", "greatest such N"),
     "paper_n": Variable(_MAP, "pixels", "the optimum of the paper's formula"),
     "paper_claimed_mm": Variable((), "mm", "RMS error that the formula promises at paper_n"),
-    "paper_actual_mm": Variable((), "mm", "RMS error that we predict at paper_n"),
+    "paper_actual_mm": Variable((), "mm", "RMS error that we find at paper_n, if it can be built"),
     "pulse_energy_nj": Variable((), "nJ", "link budgets: the pulse energy that gives this signal"),
 }
 
-# Dead time costs a pixel about half this share of its photons.
-_NOTABLE_PILE_UP = 0.1
-_FEW_LIVE_PULSES = 30
-_CELLS_PER_PIXEL = 3
 _MAP_SIGNAL_FACTORS = np.logspace(-1, 1.5, 6)
 _MAP_BACKGROUND_FACTORS = np.logspace(-2, 2, 5)
 
 
+class Answer(NamedTuple):
+    values: xr.Dataset
+    curve: ErrorCurve
+    light: Light
+
+
 def _millimetres(mse: float) -> float:
-    return 1e3 * depth_from_delay(math.sqrt(mse) * NANOSECOND)
+    return MILLIMETRES_PER_NANOSECOND * math.sqrt(mse)
+
+
+def simulates(setup: Setup) -> bool:
+    return setup.design.spatial.processes or setup.design.metric != "mse"
+
+
+def _curve(setup: Setup) -> ErrorCurve:
+    if not simulates(setup):
+        return ErrorCurve(setup)
+    from spadpipe.design.simulation import SimulatedCurve
+
+    return SimulatedCurve(setup)
+
+
+def _start(setup: Setup, light: Light) -> int | None:
+    """A simulation starts from where theory puts the best of unprocessed pixels."""
+    return best_n(ErrorCurve(setup), light, halvings=1) if simulates(setup) else None
 
 
 def design_sensor(design: DesignSource, *, target_error: str | None = None) -> xr.Dataset:
-    """The best N of a design, from theory alone.
+    """The best N of a design: from theory, or by simulation if it has `spatial` or `metric`.
 
     Parameters
     ----------
@@ -60,7 +97,8 @@ def design_sensor(design: DesignSource, *, target_error: str | None = None) -> x
     Returns
     -------
     xarray.Dataset
-        The best N, its pitch, its error, and the range of N that is nearly as good.
+        The best N, its pitch, its error, and the range of N that is nearly as good. Its attributes
+        `limits`, `simulated` and `warnings` say what limits the design, and what to doubt.
 
     Examples
     --------
@@ -68,37 +106,71 @@ def design_sensor(design: DesignSource, *, target_error: str | None = None) -> x
     >>> 20 <= int(design_sensor(snakefile().parent / "config/designs/daylight.yaml").best_n) <= 28
     True
     """
-    return answer(load_setup(design), target_error=target_error)
+    return answer(load_setup(design), target_error=target_error).values
 
 
-def answer(setup: Setup, *, target_error: str | None = None) -> xr.Dataset:
-    truth = setup.truth()
-    curve, light = ErrorCurve(truth), Light(setup.signal, setup.background / setup.period)
-    if target_error is None:
-        n = best_n(curve, light)
-    else:
-        signal, n = least_signal(curve, light, _target_mse(target_error))
-        light = light._replace(signal=signal)
+def answer(setup: Setup, *, target_error: str | None = None) -> Answer:
+    target = None if target_error is None else _target_mse(target_error)
+    with speaking_of(setup.name):
+        curve = _curve(setup)
+        light = curve.own_light
+        if target is None:
+            n = best_n(curve, light, start=_start(setup, light))
+        else:
+            signal, n = least_signal(curve, light, target, _start(setup, light))
+            light = light._replace(signal=signal)
+        values = _error_values(curve, light, n) | _chip_values(setup, curve, light, n)
+        notes = [*setup.warnings, *setup.truth.attrs["warnings"], *warnings(setup, curve, light, n)]
+        attrs = {
+            "limits": limits(setup, curve, light, n, values["n_high"]),
+            "simulated": curve.simulated,
+            "metric": curve.metric,
+            "warnings": list(dict.fromkeys(map(in_design_keys, notes))),
+        }
+    arrays = {name: np.array(values[name]) for name in DESIGN if name in values}
+    return Answer(labelled(DESIGN, arrays, attrs), curve, light)
+
+
+def _error_values(curve: ErrorCurve, light: Light, n: int) -> dict[str, Any]:
     point, paper_n = curve.at(n, light), curve.paper_n(light.signal)
-    values: dict[str, Any] = {
-        "signal": light.signal,
-        "background": setup.background,
+    values = {
         "best_n": n,
-        "rows": curve.grid(n).shape[0],
-        "pixel_pitch_um": 1e6 * setup.design.sensor_width / n,
         "rms_error_mm": _millimetres(point.mse),
         "outlier_rate": point.outlier_rate,
         "empty_rate": point.empty_rate,
         **dict(zip(("n_low", "n_high"), nearly_as_good(curve, light, n), strict=True)),
         "paper_n": paper_n,
         "paper_claimed_mm": _millimetres(curve.paper_mse(paper_n, light.signal)),
-        "paper_actual_mm": _millimetres(curve.at(paper_n, light).mse),
+        "paper_actual_mm": math.nan,
     }
+    if paper_n <= curve.sizes.allowed[-1]:
+        values["paper_actual_mm"] = _millimetres(curve.at(paper_n, light).mse)
+    if curve.simulated:
+        values["mae_mm"] = MILLIMETRES_PER_NANOSECOND * point.mae
+        values |= {"miss_rate": point.miss_rate, "relative_se": point.relative_se}
+    return values
+
+
+def _chip_values(setup: Setup, curve: ErrorCurve, light: Light, n: int) -> dict[str, Any]:
+    sizes, (unit, footprints, _, count) = curve.sizes, curve.sample(n)
+    pixels, receiver = curve.lit(unit, n, light)
+    fill = curve.chip.fill_factor(1 / n)
+    values = {
+        "signal": light.signal,
+        "background": setup.background,
+        "rows": sizes.rows(n),
+        "pixel_pitch_um": 1e6 * sizes.pitch(n),
+        "spads_per_pixel": sizes.spads_across(n) ** setup.tau.ndim,
+        "fill_factor": fill,
+        "photons_per_pixel": fill * light.signal / count,
+        "background_per_pixel": receiver.floor.photons(*receiver.window) / count,
+        "dead_share": np.average(dead_share(pixels, receiver), weights=footprints.area),
+    }
+    if setup.design.tdc_bin:
+        values["memory_bytes"] = sizes.memory_bits(n) / 8
     if link := setup.design.link:
         values["pulse_energy_nj"] = 1e9 * link.pulse_energy * light.signal / setup.signal
-    warnings = [*setup.warnings, *truth.attrs["warnings"], *_warnings(setup, curve, light, n)]
-    attrs = {"warnings": list(dict.fromkeys(warnings))}
-    return labelled(DESIGN, {name: np.array(value) for name, value in values.items()}, attrs)
+    return values
 
 
 def _target_mse(target_error: str) -> float:
@@ -108,35 +180,7 @@ def _target_mse(target_error: str) -> float:
         raise SpadpipeError(f"target error: {error}.") from None
     if not 0 < metres < math.inf:
         raise SpadpipeError(f"target error: must be above zero, not {target_error}.")
-    return (delay_from_depth(metres) / NANOSECOND) ** 2
-
-
-def _warnings(setup: Setup, curve: ErrorCurve, light: Light, n: int) -> list[str]:
-    warnings, design, (start, stop) = [], setup.design, setup.scene_keys()["window"]
-    if _CELLS_PER_PIXEL * n > curve.width:
-        warnings.append(
-            f"The scene has only {curve.width} cells across, so it hides the detail inside pixels "
-            f"at N = {n}: the true error and best N may be larger. Use a finer map or `scene.grid`."
-        )
-    if design.pulses and design.detection == "all":
-        per_pulse = (
-            (light.signal + light.background * (stop - start)) / design.pulses / curve.pixels(n)
-        )
-        if per_pulse > _NOTABLE_PILE_UP:
-            warnings.append(
-                f"A pixel gets {per_pulse:.2g} photons a pulse, and all are taken to be recorded. "
-                "If it stops at its first, set `detection: first_photon`."
-            )
-    if design.pulses and design.detection == "first_photon":
-        earlier = light.background * (np.nanmax(setup.tau) - start) / curve.pixels(n)
-        if (live := design.pulses * math.exp(-earlier / design.pulses)) < _FEW_LIVE_PULSES:
-            warnings.append(
-                f"Background leaves only {live:.2g} pulses live at the farthest depth. The "
-                "predicted error can then be twice too high or more: check with `--experiment`."
-            )
-    if curve.at(n, light).outlier_rate > 0.1 or n == 1 < curve.width:
-        warnings.append("There is too little light, or too little relief, for a useful depth map.")
-    return warnings
+    return (1e3 * metres / MILLIMETRES_PER_NANOSECOND) ** 2
 
 
 def design_map(
@@ -167,14 +211,17 @@ def design_map(
     backgrounds = np.array(typical * _MAP_BACKGROUND_FACTORS if background is None else background)
     if not (signals.size and backgrounds.size and signals.min() > 0 and backgrounds.min() >= 0):
         raise SpadpipeError("A map needs signals above zero and backgrounds of zero or more.")
-    curve = ErrorCurve(setup.truth())
+    for level in (signals.min(), signals.max()):
+        check_photons("The map", level, backgrounds.max())
 
     def cell(light: Light) -> tuple[float, ...]:
-        n = best_n(curve, light, halvings=2)
+        n = best_n(curve, light, halvings=2, start=_start(setup, light))
         point = curve.at(n, light)
         return n, _millimetres(point.mse), point.outlier_rate, curve.paper_n(light.signal)
 
-    table = [[cell(Light(s, b / setup.period)) for s in signals] for b in backgrounds]
+    with speaking_of(setup.name):
+        curve = _curve(setup)
+        table = [[cell(Light(s, b / setup.period)) for s in signals] for b in backgrounds]
     best, error, outliers, paper = np.moveaxis(np.array(table), -1, 0)
     arrays = {
         "signal": signals,
@@ -184,4 +231,4 @@ def design_map(
         "outlier_rate": outliers,
         "paper_n": paper.astype(np.int64),
     }
-    return labelled(DESIGN, arrays, {"warnings": setup.warnings})
+    return labelled(DESIGN, arrays, {"simulated": curve.simulated, "warnings": setup.warnings})

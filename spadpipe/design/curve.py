@@ -5,25 +5,29 @@ prediction that the theory stage makes for all of them.
 """
 
 import dataclasses
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from spadpipe.arrays import Floats, Integers
-from spadpipe.runs import Runs
+from spadpipe.design.positions import Layout, Positions
+from spadpipe.design.setup import Setup
+from spadpipe.design.sizes import Sizes
 from spadpipe.scene.background import Background
+from spadpipe.sensor.chip import Chip
 from spadpipe.sensor.footprints import Footprints
-from spadpipe.sensor.pixel_grid import PixelGrid, pool
+from spadpipe.sensor.pixel_grid import PixelGrid
 from spadpipe.sensor.pixels import Pixels
+from spadpipe.sensor.receiver import Receiver
 from spadpipe.stages.tiles import receiver_of
 from spadpipe.theory import closed_form
 from spadpipe.theory.accuracy import expected_accuracy
 from spadpipe.theory.ml.errors import predict_errors
 
-_STRATA = 200
-_MOST_GROUPS = 8
+_STRATA = 100
+_MOST_GROUPS = 12
 
 
 class Light(NamedTuple):
@@ -35,103 +39,147 @@ class Light(NamedTuple):
 
 
 class Point(NamedTuple):
+    """The error at one N, in nanoseconds."""
+
     mse: float
+    bias: float
+    outliers: float
+    """The part of the MSE that outliers and empty pixels make."""
     outlier_rate: float
     empty_rate: float
+    mae: float = math.nan
+    miss_rate: float = math.nan
+    relative_se: float = 0.0
+    """Of a simulated `error`."""
+
+    def error(self, metric: str = "mse") -> float:
+        """What is compared between two N: the RMS error, the MAE or the miss rate."""
+        return math.sqrt(self.mse) if metric == "mse" else float(getattr(self, metric))
 
 
-class _Sample(NamedTuple):
+class Sample(NamedTuple):
     pixels: Pixels
     """Their light is a share of the whole."""
     footprints: Footprints
     """Their area is that of all the pixels that they stand for."""
+    bias: float
+    in_view: int
+    """The pixels of the frame that see the scene."""
 
 
 class ErrorCurve:
-    """One scene and receiver. Whatever is worked out once is remembered."""
+    """One scene and one kind of chip. Whatever is worked out once is remembered."""
 
-    def __init__(self, truth: xr.Dataset) -> None:
-        self._tau = np.atleast_2d(truth["tau"].values)
-        self._light = np.atleast_2d(truth["flux"].values) / truth.attrs["alpha0"]
-        self._valid = 1.0 * np.isfinite(self._tau)
-        self._receiver = dataclasses.replace(receiver_of(truth), floor=Background(uniform=1))
-        self.width = self._tau.shape[1]
-        self.bias, self.at = cache(self._bias), cache(self._at)
-        self._footprints, self._sample = cache(self._all_footprints), cache(self._draw_sample)
+    metric = "mse"
+    simulated = False
 
-    def grid(self, n: int) -> PixelGrid:
-        return PixelGrid.over(self._tau.shape, n)
+    def __init__(self, setup: Setup) -> None:
+        attrs = setup.truth.attrs
+        self.sizes, self.receiver = Sizes(setup), receiver_of(setup.truth)
+        self.chip = Chip.of(attrs, setup.tau.ndim)
+        self.positions = Positions(setup.tau, setup.light, blur=setup.blur, step=self.receiver.step)
+        self.own_light = Light(setup.signal, setup.background / setup.period)
+        # The dark counts of a fixed array of SPADs, which stay whatever the light.
+        self._dark = max(self.receiver.floor.uniform - self.own_light.background, 0.0)
+        self.points: dict[tuple[int, Light], Point] = {}
+        self.sample = cache(self._draw_sample)
 
-    def _all_footprints(self, n: int) -> Footprints:
-        grid, tau = self.grid(n), self._tau
-        mean, centre = grid.means(tau, self._valid), grid.means(tau, self._light)
-        return Footprints(grid.totals(self._valid), mean, grid.variances(tau), centre)
+    def at(self, n: int, light: Light) -> Point:
+        if (n, light) not in self.points:
+            self.points[n, light] = self._work_out(n, light)
+        return self.points[n, light]
 
-    def _bias(self, n: int) -> float:
-        footprints = self._footprints(n)
-        return float(np.nansum(footprints.area * footprints.bias) / footprints.area.sum())
+    def _work_out(self, n: int, light: Light) -> Point:
+        return self.predict(n, light)
 
-    def _draw_sample(self, n: int) -> _Sample:
-        grid, every = self.grid(n), self._footprints(n)
-        light, occupied = grid.totals(self._light), np.flatnonzero(every.area)
-        # The dimmest and most smeared pixels make the outliers, so they come first.
-        width = np.sqrt(every.tau_variance + self._receiver.pulse.width**2)
-        contrast = (light**2 / width)[occupied] / every.area[occupied]
-        chosen, area = _stratify(occupied[np.argsort(contrast.astype(np.float32))], every.area)
-        # Rounding the delays to a table step shortens the runs, and widens a pulse by 0.02%.
-        valid, step = self._valid.ravel() > 0, self._receiver.step
-        delays = np.round(self._tau.ravel()[valid] / step) * step
-        cells = Runs.from_lengths(valid, delays, self._light.ravel()[valid])
-        pixels = Pixels(
-            delays=pool(grid.shares(slice(None), slice(None))[chosen], cells),
-            signal=light[chosen],
-            floor_scale=every.area[chosen] / every.area.sum(),
+    def least_error(self, n: int) -> float:
+        """What no light could better, and is quick to find."""
+        return math.sqrt(self.positions.at(n).bias)
+
+    def lit(
+        self,
+        pixels: Pixels,
+        n: int,
+        light: Light,
+        *,
+        chip: Chip | None = None,
+        receiver: Receiver | None = None,
+    ) -> tuple[Pixels, Receiver]:
+        """Pixels of `Positions` under this light, on the curve's chip or on another."""
+        chip = chip or self.chip
+        background = light.background + self._dark * bool(chip.dark_counts)
+        receiver = dataclasses.replace(
+            receiver or self.receiver, floor=Background(uniform=background)
         )
-        return _Sample(pixels, Footprints(area, *(values[chosen] for values in every[1:])))
+        chip = dataclasses.replace(chip, dark_counts=min(chip.dark_counts, background))
+        costs = chip.costs(receiver, 1 / n, self.sample(n).in_view)
+        shining = dataclasses.replace(pixels, signal=light.signal * pixels.signal)
+        return costs.paid_by(shining, pixels.floor_scale), costs.receiver
 
-    def _at(self, n: int, light: Light) -> Point:
-        unit, footprints = self._sample(n)
-        pixels = Pixels(
-            delays=unit.delays,
-            signal=light.signal * unit.signal,
-            floor_scale=light.background * unit.floor_scale,
-        )
+    def predict(
+        self, n: int, light: Light, *, chip: Chip | None = None, receiver: Receiver | None = None
+    ) -> Point:
+        """For flat pixels, each estimated alone. It is infinite where the SPADs are blinded."""
+        unit, footprints, bias, _ = self.sample(n)
+        pixels, receiver = self.lit(unit, n, light, chip=chip, receiver=receiver)
         expected = expected_accuracy(
             footprints,
-            predict_errors(pixels, self._receiver, most_groups=_MOST_GROUPS),
-            limits=pixels.outlier_limits(self._receiver.pulse.width),
-            fallback=self._receiver.middle,
+            predict_errors(pixels, receiver, template="laser", most_groups=_MOST_GROUPS),
+            limits=pixels.outlier_limits(receiver.pulse.width),
+            fallback=receiver.middle,
         )
         variance = expected["mse_predicted"] - np.average(footprints.bias, weights=footprints.area)
-        rates = expected["outlier_rate_predicted"], expected["empty_rate_predicted"]
-        return Point(self.bias(n) + variance, *rates)
+        if math.isnan(variance):
+            return Point(math.inf, bias, math.inf, 1.0, 0.0)
+        rest = (
+            expected[f"{name}_predicted"] for name in ("mse_outliers", "outlier_rate", "empty_rate")
+        )
+        return Point(max(bias + variance, 0), bias, *rest)
+
+    def _draw_sample(self, n: int) -> Sample:
+        layout = self.positions.at(n)
+        chosen, area = _stratify(layout, self.receiver.pulse.width)
+        footprints = Footprints(area, *(values[chosen] for values in layout.footprints[1:]))
+        return Sample(self.positions.pixels(layout, chosen), footprints, layout.bias, layout.pixels)
 
     def paper_n(self, signal: float) -> int:
         """The paper's closed-form optimum, as a whole N that the grid allows."""
+        tau = self.positions.tau
         optimum = closed_form.optimal_resolution_of(
-            self._tau, flux=signal, sigma_t=self._receiver.pulse.width
+            tau, flux=signal, sigma_t=self.receiver.pulse.width
         )
-        return int(np.clip(np.rint(np.nan_to_num(optimum, nan=1)), 1, self.width))
+        return int(np.clip(np.rint(np.nan_to_num(optimum, nan=1)), 1, tau.shape[1]))
 
     def paper_mse(self, n: int, signal: float) -> float:
         """The error that the paper's formula promises."""
-        slope_squared = closed_form.slope_squared(self._tau, self.grid(n))
+        tau = self.positions.tau
+        slope_squared = closed_form.slope_squared(tau, PixelGrid.over(tau.shape, n))
         variance = closed_form.variance_by_formula(
             slope_squared=slope_squared,
             n=n,
-            pixels=self.pixels(n),
+            pixels=self.positions.at(n).pixels,
             flux=signal,
-            sigma_t=self._receiver.pulse.width,
+            sigma_t=self.receiver.pulse.width,
         )
         return closed_form.bias_by_formula(slope_squared=slope_squared, n=n) + variance
 
-    def pixels(self, n: int) -> int:
-        return int(np.count_nonzero(self._footprints(n).area))
 
+def _stratify(layout: Layout, pulse_width: float) -> tuple[Integers, Floats]:
+    """The middle pixel and the total area of each stratum.
 
-def _stratify(ranked: Integers, area: Floats) -> tuple[Integers, Floats]:
-    """The middle pixel and the total area of each stratum. Strata are finest at the front."""
-    count = len(ranked)
-    places = np.append(np.linspace(0, count, _STRATA + 1), np.geomspace(1, count, _STRATA // 4))
-    cuts = np.unique(np.rint(places).astype(np.int64))
-    return ranked[(cuts[:-1] + cuts[1:]) // 2], np.add.reduceat(area[ranked], cuts[:-1])
+    The dimmest and most smeared pixels make the outliers, so they come first, in the finest strata.
+    Those on edges hold most of the bias, so strata are cut by that too.
+    """
+    every = layout.footprints
+    occupied = np.flatnonzero(every.area)
+    width = np.sqrt(every.tau_variance[occupied] + pulse_width**2)
+    contrast = layout.light[occupied] ** 2 / width / every.area[occupied]
+    ranked = occupied[np.argsort((contrast / contrast.max()).astype(np.float32))]
+    count, bias = len(ranked), np.cumsum((every.area * every.bias)[ranked])
+    places = [
+        np.linspace(0, count, _STRATA + 1),
+        np.geomspace(1, count, _STRATA // 2),
+        np.searchsorted(bias, np.linspace(0, bias[-1], _STRATA + 1)),
+    ]
+    cuts = np.unique(np.rint(np.concatenate(places)).astype(np.int64))
+    return ranked[(cuts[:-1] + cuts[1:]) // 2], np.add.reduceat(every.area[ranked], cuts[:-1])

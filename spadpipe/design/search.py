@@ -2,65 +2,116 @@
 
 import math
 
-from spadpipe.design.curve import ErrorCurve, Light
+from spadpipe.design.curve import ErrorCurve, Light, Point
 from spadpipe.errors import SpadpipeError
 
-NEARLY_AS_GOOD = 1.1
-"""As a ratio of RMS errors."""
+HOPELESS = 0.1
+"""A share of outliers that leaves no useful depth map."""
 
+# The range within 10% leaves room for the prediction's own error, which is most on outliers.
+_NEARLY_AS_GOOD, _OUTLIERS_IN_DOUBT = 1.09, 0.2
 _SIGNAL_LIMITS = (1.0, 1e15)
-_SIGNAL_TOLERANCE = 0.01
-_EDGE_TOLERANCE = 1.05
+
+
+def _error(curve: ErrorCurve, point: Point) -> float:
+    error = point.error(curve.metric)
+    return math.inf if math.isnan(error) else error
 
 
 def best_n(curve: ErrorCurve, light: Light, *, halvings: int = 4, start: int | None = None) -> int:
     """Octaves first, then steps that are halved so many times: 4 finds N to about 4%."""
-
-    def mse(n: int) -> float:
-        return curve.at(n, light).mse
+    top = math.log2(curve.sizes.allowed[-1])
 
     def rung(octaves: float) -> int:
-        return min(max(round(2**octaves), 1), curve.width)
+        return curve.sizes.nearest(2**octaves)
 
-    best = lowest = float(round(math.log2(start or curve.paper_n(light.signal))))
-    while mse(rung(best + 1)) < mse(rung(best)):
-        best += 1
+    def rank(octaves: float) -> tuple[float, float]:
+        # A miss rate may be 0 at several N, of which the MSE chooses one.
+        point = curve.at(rung(octaves), light)
+        return _error(curve, point), point.mse
+
+    def hopeless(octaves: float) -> bool:
+        return not curve.at(rung(octaves), light).outlier_rate < HOPELESS
+
+    def hopeful(octaves: float) -> bool:
+        return curve.least_error(rung(octaves)) < rank(best)[0]
+
+    best = lowest = highest = min(math.log2(start or curve.paper_n(light.signal)), top)
+    # Large pixels may be blinded by dead time, or hold too many photons to simulate.
+    may_be_crowded = curve.receiver.detector.dead_for or curve.simulated
+    while highest < top and (highest == best or (may_be_crowded and hopeless(best))):
+        if highest == best and hopeless(best) and not may_be_crowded:
+            break
+        highest = min(highest + 1, top)
+        best = min(best, highest, key=rank)
     # Past the cliff the curve is flat and may dip, so go down until the bias alone rules it out.
-    while lowest > 0 and curve.bias(rung(lowest - 1)) < mse(rung(best)):
-        lowest -= 1
-        best = min(best, lowest, key=lambda octaves: mse(rung(octaves)))
-    for halving in range(1, halvings + 1):
-        near = [best + side / 2**halving for side in (-1, 1)]
-        hopeful = [octaves for octaves in near if curve.bias(rung(octaves)) < mse(rung(best))]
-        best = min([best, *hopeful], key=lambda octaves: mse(rung(octaves)))
+    while lowest > 0 and hopeful(lowest - 1):
+        if curve.simulated and lowest != best and not hopeless(lowest):
+            break
+        lowest = max(lowest - 1, 0)
+        best = min(best, lowest, key=rank)
+    for halving in range(1, (min(halvings, 2) if curve.simulated else halvings) + 1):
+        for octaves in (best + 0.5**halving, best - 0.5**halving):
+            if 0 <= octaves <= top and hopeful(octaves) and rank(octaves) < rank(best):
+                best = octaves
+                break
+    if math.isinf(rank(best)[0]):
+        raise SpadpipeError(
+            "at every N the pixels get too many photons: over 10,000 within one pulse, which "
+            "blinds a SPAD, or more than `spatial` and `metric` can be simulated with. Check "
+            "`photons` or `link`, and `pulses`."
+        )
     return rung(best)
 
 
 def nearly_as_good(curve: ErrorCurve, light: Light, best: int) -> tuple[int, int]:
-    """The least and greatest N, to about 5%, whose RMS error is within 10% of that at `best`."""
-    limit = NEARLY_AS_GOOD**2 * curve.at(best, light).mse
+    """The least and the greatest N of the run around `best` whose error is within 10% of its."""
+    sizes, least = curve.sizes, _error(curve, curve.at(best, light))
+    narrow = 1.25 if curve.simulated else 1.12
 
-    def good(n: int) -> bool:
-        return curve.bias(n) <= limit and curve.at(n, light).mse <= limit
+    def excess(n: int) -> float:
+        """The log of the error over the limit."""
+        point = curve.at(n, light)
+        doubt = _OUTLIERS_IN_DOUBT * point.outliers * (curve.metric == "mse")
+        error = math.hypot(_error(curve, point), math.sqrt(doubt)) * (1 + point.relative_se)
+        over = math.log((error + 1e-300) / (_NEARLY_AS_GOOD * least + 1e-300))
+        return min(over, 0) if n == best else (math.inf if math.isnan(over) else over)
 
     def edge(factor: float, end: int) -> int:
-        inside = outside = best
-        while good(outside):
-            if outside == end:
-                return end
-            farther = math.ceil(outside * factor) if factor > 1 else math.floor(outside * factor)
-            inside, outside = outside, min(max(farther, 1), curve.width)
-        while abs(inside - outside) > max(1, (_EDGE_TOLERANCE - 1) * inside):
-            middle = (inside + outside) // 2
-            inside, outside = (middle, outside) if good(middle) else (inside, middle)
+        known = [n for n, own in curve.points if own == light and (n - best) * (end - best) > 0]
+        inside = best
+        while inside != end:
+            ahead = [n for n in known if 0 < math.log(n / inside, factor) <= 1.01]
+            onward = [*sizes.between(*sorted((inside, end))), end]
+            outside = min(
+                ahead or onward, key=lambda n: abs(math.log(n / inside, factor) - (not ahead))
+            )
+            if excess(outside) > 0:
+                break
+            inside = outside
+        else:
+            return end
+        while between := sizes.between(*sorted((inside, outside))):
+            # The curve bends upwards, so a chord meets the limit too early, if anything.
+            share = excess(inside) / (excess(inside) - excess(outside))
+            span = math.log(outside / inside)
+            if abs(span) < math.log(narrow) and excess(outside) < 0.5:
+                return max(
+                    [inside, *(n for n in between if math.log(n / inside) / span <= share)],
+                    key=lambda n: abs(n - best),
+                )
+            target = inside * math.exp(span * min(max(share + 0.1, 0.35), 0.65))
+            middle = min(between, key=lambda n: abs(n - target))
+            inside, outside = (middle, outside) if excess(middle) <= 0 else (inside, middle)
         return inside
 
-    return edge(2**-0.5, 1), edge(2**0.5, curve.width)
+    return edge(2**-0.5, int(sizes.allowed[0])), edge(2**0.5, int(sizes.allowed[-1]))
 
 
-def least_signal(curve: ErrorCurve, light: Light, mse: float) -> tuple[float, int]:
-    """The signal, to 1%, at which the best N just reaches `mse` over this background; and that
-    N."""
+def least_signal(
+    curve: ErrorCurve, light: Light, mse: float, start: int | None
+) -> tuple[float, int]:
+    """The signal at which the best N just reaches `mse` over this background, and that N."""
     from scipy.optimize import brentq
 
     found: dict[float, tuple[int, float]] = {}
@@ -69,25 +120,33 @@ def least_signal(curve: ErrorCurve, light: Light, mse: float) -> tuple[float, in
         if log_signal not in found:
             trial = light._replace(signal=math.exp(log_signal))
             nearest = min(found, key=lambda tried: abs(tried - log_signal), default=None)
-            n = best_n(curve, trial, start=None if nearest is None else found[nearest][0])
-            found[log_signal] = n, math.log(curve.at(n, trial).mse / mse)
+            n = best_n(curve, trial, start=start if nearest is None else found[nearest][0])
+            found[log_signal] = n, math.log(curve.at(n, trial).mse / mse + 1e-300)
         return found[log_signal][1]
 
+    finest = int(curve.sizes.allowed[-1])
+    out_of_reach = SpadpipeError(
+        f"no signal up to {_SIGNAL_LIMITS[1]:g} photons reaches that error. Ask for a larger one, "
+        f"use a finer `tdc_bin` or more `pulses`, or let `{curve.sizes.cap}` allow more than "
+        f"N = {finest}."
+    )
+    if curve.least_error(finest) ** 2 > mse:
+        raise out_of_reach
     least, most = map(math.log, _SIGNAL_LIMITS)
     here = min(max(math.log(light.signal), least), most)
     direction = 1 if excess(here) > 0 else -1
-    while True:
-        # The MSE falls at least as fast as 1 / √signal, so this step usually just crosses over.
-        there = min(max(here + direction * min(2 * abs(excess(here)) + 0.2, 5), least), most)
-        if there == here or excess(there) * excess(here) <= 0:
-            break
-        here = there
+    try:
+        while True:
+            # The MSE falls at least as fast as 1 / √signal, so this step usually just crosses over.
+            there = min(max(here + direction * min(2 * abs(excess(here)) + 0.2, 5), least), most)
+            if there == here or excess(there) * excess(here) <= 0:
+                break
+            here = there
+    except SpadpipeError:
+        raise out_of_reach from None
     if there != here:
-        brentq(excess, here, there, xtol=_SIGNAL_TOLERANCE)
+        brentq(excess, here, there, xtol=0.1 if curve.simulated else 0.01)
     enough = [log_signal for log_signal, (_, over) in found.items() if over <= 0]
     if not enough:
-        raise SpadpipeError(
-            f"No signal up to {_SIGNAL_LIMITS[1]:g} photons reaches that error. Ask for a larger "
-            "one, or use a finer `tdc_bin` or more `pulses`."
-        )
+        raise out_of_reach
     return math.exp(min(enough)), found[min(enough)][0]

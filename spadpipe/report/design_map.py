@@ -26,5 +26,7 @@ def design_map_figure(design_map: xr.Dataset) -> Figure:
                 range(len(levels)), [f"{level:.1e}".replace("e+0", "e") for level in levels]
             )
             axis.set_label_text(f"{dim.capitalize()} (photons in an exposure)")
-        style.set_title(ax, f"{title}, predicted")
+        style.set_title(
+            ax, f"{title}, {'simulated' if design_map.attrs.get('simulated') else 'predicted'}"
+        )
     return figure

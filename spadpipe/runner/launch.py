@@ -18,7 +18,7 @@ from spadpipe.config.workflow import load_config
 from spadpipe.config.yaml_text import read_yaml
 from spadpipe.errors import DISK_FULL, SpadpipeError, explain
 from spadpipe.interrupts import INTERRUPTED, pass_ctrl_c_to_jobs
-from spadpipe.runner.logs import log_to_stdout
+from spadpipe.runner.logs import log_to
 from spadpipe.runner.records import PLACEHOLDER, Records
 from spadpipe.runner.results import ResultsFolder
 from spadpipe.runner.workflow import Workflow
@@ -102,7 +102,7 @@ def open_workflow(config: Mapping[str, Any]) -> Workflow:
     backend = (_values_of("--persistence-backend") or ["file"])[0]
     records = Records(str(Path.cwd()), Path(results.config.out).as_posix(), backend)
     workflow = Workflow(results, records, results.config)
-    log_to_stdout()
+    log_to(sys.stdout)
     # A job that Snakemake has sent to a cluster works under the lock of the run that sent it.
     workflow.spawned = bool(_values_of("--target-jobs"))
     if not workflow.spawned:

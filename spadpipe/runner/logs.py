@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 from spadpipe.errors import SpadpipeError
 
@@ -20,12 +21,14 @@ def on_terminal() -> bool:
     return sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
 
 
-def log_to_stdout() -> None:
+def log_to(stream: TextIO) -> None:
     """Show what has finished; the finer steps go to log files alone."""
-    handler = logging.StreamHandler(sys.stdout)
+    handler = logging.StreamHandler(stream)
     handler.setLevel(logging.INFO)
     # The progress bar of another job may be on the line.
-    handler.setFormatter(logging.Formatter(_ERASE_LINE * on_terminal() + "%(message)s"))
+    handler.setFormatter(
+        logging.Formatter(_ERASE_LINE * (on_terminal() and stream is sys.stdout) + "%(message)s")
+    )
     _log.handlers, _log.propagate = [handler], False
     _log.setLevel(logging.DEBUG)
     # A line that a full disk or a closed pipe cannot take is not worth a traceback.

@@ -21,7 +21,7 @@ def overlaps(edges: Floats, cells: int, blur: float = 0.0) -> sparse.csr_array:
     first = np.clip(np.floor(edges[:-1] - reach), 0, cells).astype(np.int64)
     last = np.clip(np.ceil(edges[1:] + reach), 0, cells).astype(np.int64)
     pixel = np.repeat(np.arange(len(first)), last - first)
-    cell = np.concatenate([np.arange(*span) for span in zip(first, last, strict=True)])
+    cell = np.arange(len(pixel)) - (np.cumsum(last - first) - last)[pixel]
     bounds = np.concatenate([[-2 * reach], edges[1:-1], [cells + 2 * reach]])
     share = _share_below(bounds[pixel + 1] - cell, blur) - _share_below(bounds[pixel] - cell, blur)
     real = share > _LEAST_OVERLAP

@@ -1,7 +1,7 @@
 """Laying pixels over a grid of cells, weighted by area. A 1D scene is a grid of one row."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,10 +90,19 @@ class PixelGrid:
 
 def pool(shares: sparse.csr_array, runs: Runs) -> Runs:
     """Merge the runs of cells into runs of pixels, adding the weights of equal times."""
+    return pooling(runs)(shares)
+
+
+def pooling(runs: Runs) -> Callable[[sparse.csr_array], Runs]:
+    """`pool`, for cells whose runs serve many times."""
     distinct, column = np.unique(runs.times, return_inverse=True)
     by_cell = sparse.csr_array(
-        (runs.weights, column, runs.offsets), shape=(shares.shape[1], len(distinct))
+        (runs.weights, column, runs.offsets), shape=(len(runs.lengths), len(distinct))
     )
-    by_pixel = shares @ by_cell
-    by_pixel.sort_indices()
-    return Runs(by_pixel.indptr.astype(np.int64), distinct[by_pixel.indices], by_pixel.data)
+
+    def pooled(shares: sparse.csr_array) -> Runs:
+        by_pixel = shares @ by_cell
+        by_pixel.sort_indices()
+        return Runs(by_pixel.indptr.astype(np.int64), distinct[by_pixel.indices], by_pixel.data)
+
+    return pooled

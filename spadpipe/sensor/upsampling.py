@@ -51,23 +51,27 @@ def points(
     Bilinear values lie between the pixels' centres and are constant beyond them. Under `nearest`, a
     cell that an edge cuts is shared by area, unless `whole_cells` are asked for.
     """
+    down, across = (
+        points_along(edges, upsample, whole_cells=whole_cells)
+        for edges in (grid.row_edges, grid.column_edges)
+    )
+    return down, across
 
-    def along(edges: Floats) -> Points:
-        cuts = np.arange(round(edges[-1]) + 1.0)
-        if upsample == "nearest" and not whole_cells:
-            cuts = np.unique(np.append(cuts, edges).round(9))
-        places, last = (cuts[1:] + cuts[:-1]) / 2, len(edges) - 2
-        pixel = np.searchsorted(edges, places, side="right") - 1
-        between = 1.0 * pixel
-        if upsample == "bilinear":
-            between = np.interp(places, (edges[1:] + edges[:-1]) / 2, np.arange(last + 1))
-        before = between.astype(np.int64)
-        after = np.minimum(before + 1, last)
-        return Points(
-            places.astype(np.int64), np.diff(cuts), pixel, before, after, between - before
-        )
 
-    return along(grid.row_edges), along(grid.column_edges)
+def points_along(edges: Floats, upsample: Upsample, *, whole_cells: bool = False) -> Points:
+    """Those between the pixels' edges along one axis, which may start in any cell."""
+    cuts = np.arange(round(edges[0]), round(edges[-1]) + 1.0)
+    if upsample == "nearest" and not whole_cells:
+        cuts = np.unique(np.append(cuts.clip(edges[0], edges[-1]), edges).round(9))
+    places, last = (cuts[1:] + cuts[:-1]) / 2, len(edges) - 2
+    pixel = (np.searchsorted(edges, places, side="right") - 1).clip(0, last)
+    between = 1.0 * pixel
+    if upsample == "bilinear":
+        between = np.interp(places, (edges[1:] + edges[:-1]) / 2, np.arange(last + 1))
+    before = between.astype(np.int64)
+    after = before + (between > before)
+    cell = np.floor(places).astype(np.int64)
+    return Points(cell, np.diff(cuts), pixel, before, after, between - before)
 
 
 def upsampled(values: Floats, down: Points, across: Points, *, power: int = 1) -> Floats:

@@ -53,5 +53,5 @@ def timeline(pulse_cells: Runs, stops: Floats, floor_scale: Floats, receiver: Re
     starts[of_pulse] = pulse_cells.times
     photons = scale * receiver.floor.photons(starts, np.maximum(np.roll(starts, -1), starts))
     photons[of_pulse] = pulse_cells.weights
-    cells = Runs(offsets, starts, photons)
+    cells = Runs(offsets, starts, photons.astype(float))
     return Timeline(cells, of_pulse, detector.armed(cells))

@@ -80,7 +80,7 @@ def test_the_examples_run(page, folder):
             assert doctest.DocTestRunner().run(example).failed == 0
         elif language == "yaml":
             keys = yaml.safe_load(text)
-            source = {"simulated_capture": {}} if set(keys) == {"crop"} else {}
+            source = {} if {"scene", "capture"} & set(keys) else {"simulated_capture": {}}
             checked(Experiment, source | keys, name=page.name)
         elif language == "snakemake":
             (folder / "Snakefile").write_text(text)

@@ -80,6 +80,25 @@ def test_against_the_simulator(case):
     assert abs(errors.mean[0] - mean) < (0.02 + noise) * np.sqrt(square)
 
 
+@pytest.mark.parametrize(
+    ("delays", "signal", "background"),
+    [(np.linspace(35, 45, 40), 30, 0.5), (np.linspace(30, 44, 40), 18, 0.5), ([36, 44], 14, 0.5)],
+    ids=["slope", "slope with outliers", "step with outliers"],
+)
+def test_the_lasers_template_on_relief(delays, signal, background):
+    laser, sensor = MaximumLikelihood(template="laser"), receiver(background)
+    one = pixel(delays, np.ones(len(delays)) / len(delays), signal)
+    tallies = bootstrap(one, sensor, laser, trials=8000, key=[1]).tallies[0]
+    assert laser.predict(one, sensor).square[0] == pytest.approx(tallies[2] / 8000, rel=0.25)
+
+
+def test_two_nearly_equal_surfaces_share_the_estimates():
+    laser, sensor = MaximumLikelihood(template="laser"), receiver(0.25)
+    one = pixel([40, 60], [0.55, 0.45], 54)
+    tallies = bootstrap(one, sensor, laser, trials=4000, key=[1]).tallies[0]
+    assert laser.predict(one, sensor).mean[0] == pytest.approx(tallies[1] / 4000, abs=0.6)
+
+
 def test_an_oracle_that_may_climb_into_noise_is_not_predicted():
     assert np.isnan(predict_errors(Pixels.flat(40, signal=3), receiver(2.0), climb=True).square[0])
 

@@ -24,8 +24,8 @@ class FrameTile(NamedTuple):
         return rows, columns
 
 
-def frame_tiles(shape: tuple[int, int], margin: int) -> list[FrameTile]:
-    longest = _LONGEST_SIDE[1 + (shape[0] > 1)]
+def frame_tiles(shape: tuple[int, int], margin: int, longest: int = 0) -> list[FrameTile]:
+    longest = longest or _LONGEST_SIDE[1 + (shape[0] > 1)]
 
     def cuts(side: int) -> list[tuple[slice, slice]]:
         count = math.ceil(side / longest)

@@ -96,9 +96,17 @@ def _group_errors(
         return np.full((4, len(members)), np.nan)
 
     mean, square, *beyond = law.moments(one.outlier_limits(receiver.pulse.width)[0])
-    scatter = (square - mean**2) * rough.variance_ratio(group)
+    scatter, ratio = square - mean**2, rough.variance_ratio(group)
+    if template == "laser" and not pixels.arriving:
+        # What this template's error owes to the relief in the pixel grows with that relief.
+        widths = pixels.effective_width(receiver.pulse.width)
+        relief = (widths[members] / widths[typical]).clip(0.5, 2)
+        owed = max(1 - rough.variance[typical] / (scatter + 1e-300), 0) * (
+            scatter > pixel.detail**2
+        )
+        mean, ratio = mean * relief, ratio + owed * (relief**2 - ratio)
     # On a flat top the estimate wanders as widely with more photons.
-    scatter *= alike.variance if square - mean**2 < (_SHARP * pixel.detail) ** 2 else 1
+    scatter *= ratio * (alike.variance if scatter < (_SHARP * pixel.detail) ** 2 else 1)
     local = np.array(np.broadcast_arrays(mean, mean**2 + scatter, *beyond))
     if climb or not noise[members == typical].any():
         return local

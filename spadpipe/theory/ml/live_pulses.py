@@ -14,7 +14,7 @@ from spadpipe.theory.ml.noise import ShotNoise
 from spadpipe.theory.ml.pixel import TabulatedPixel
 
 # With fewer signal photons a laser pulse, the number of armed pulses may be taken as its mean.
-_LEAST_CHARGE = 0.01
+_LEAST_CHARGE = 0.1
 # One such charge outweighs any stamp, and a larger one would only coarsen the levels.
 _DECISIVE_CHARGE = 30.0
 

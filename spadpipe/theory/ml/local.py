@@ -25,6 +25,7 @@ _JAGGED_STRETCH = math.sqrt(48 / 26)
 _MOST_RUNAWAYS = 0.02
 _ROUND_A_LOBE = np.array([-2, -1, -0.4, 0, 0.5, 1.2, 2.5])
 _NEGLIGIBLE = 1e-9
+_VALLEY = 0.6
 
 
 class Law(NamedTuple):
@@ -119,9 +120,17 @@ def global_law(likelihood: MeanLikelihood) -> Law:
         tail = valleys_filled(tail)
         # Far out, what remains is noise that owes nothing to the signal; it is counted elsewhere.
         sides.append(Tail(rising.away, (tail - false_alarm) / (1 - 2 * false_alarm)))
-    if missed_light(likelihood.pixel, likelihood.best) is not None:
+    if missed_light(likelihood.pixel, likelihood.best) is not None and _unbroken(likelihood):
         sides = _shared_out(likelihood, sides, false_alarm)
     return _law(likelihood.best, sides)
+
+
+def _unbroken(likelihood: MeanLikelihood) -> bool:
+    """Whether the light runs on from the best delay to every side lobe, as on a slope."""
+    pixel = likelihood.pixel
+    paths = np.linspace(likelihood.best, likelihood.lobes, 64)
+    light = np.interp(paths, pixel.lags, pixel.arrivals)
+    return bool((light.min(axis=0) >= _VALLEY * light[[0, -1]].min(axis=0)).all())
 
 
 def _shared_out(likelihood: MeanLikelihood, sides: list[Tail], false_alarm: float) -> list[Tail]:

@@ -109,7 +109,7 @@ def _vertex(delays: Floats, heights: Floats) -> float:
 def _peaks(pixel: TabulatedPixel) -> tuple[float, Floats]:
     """The best delay, and the delays at which Chernoff's bound on beating it peaks."""
     scores = np.log1p(pixel.template * pixel.contrast(np.zeros(1)))
-    shifts = pixel.step * np.arange(1 - len(scores), len(scores))
+    shifts = pixel.step * np.arange(1 - len(scores), len(scores), dtype=np.float64)
     seen = pixel.arrivals * ((pixel.lags >= pixel.window[0]) & (pixel.lags <= pixel.window[1]))
     seen = seen * pixel.armed(pixel.lags)
     best = int((correlate(seen, scores) + _charged(pixel, seen, scores, shifts)).argmax())

@@ -9,7 +9,7 @@ number of such peaks in the window and H the height of the signal's peak,
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -60,7 +60,7 @@ class ShotNoise(NamedTuple):
         )
         return log_power(growth @ np.append(masses, self.survivors), self.trials).real
 
-    def unspent(self, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def unspent(self, z: NDArray[Any]) -> NDArray[np.complex128]:
         """The survivors' term in the log of E[exp(−z·L)]."""
         return self.survivors * np.expm1(
             np.minimum(z.real * self.charge, _MOST_EXPONENT) + 1j * z.imag * self.charge

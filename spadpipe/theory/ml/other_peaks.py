@@ -15,7 +15,7 @@ from spadpipe.theory.ml.live_pulses import charged
 from spadpipe.theory.ml.pixel import TabulatedPixel, correlate
 
 _NEGLIGIBLE_SHARE = 0.01
-_MOST_PLACES = 8
+_MOST_PLACES, _DETAILS_A_PLACE = 8, 1.75
 # Where the signal's few photons stand clear of the background, the main peak's fitting gain has
 # used some of these chances already. The weight of the rest was fitted to simulated single pixels.
 _LEAST_WEIGHT, _WEIGHT_PER_DILUTION, _MOST_WEIGHT = 0.35, 2.8, 1.25
@@ -41,7 +41,7 @@ def other_peaks(
     inside = (delays >= pixel.window[0]) & (delays <= pixel.window[1])
     delays = delays[inside & (overlap > 0.15 * overlap.max())]
     length = len(delays) * pixel.step
-    places = min(math.ceil(length / pixel.detail), _MOST_PLACES)
+    places = min(math.ceil(length / (_DETAILS_A_PLACE * pixel.detail)), _MOST_PLACES)
     rest = replace(pixel, arrivals=missed)
     for place in range(places):
         delay = delays[int((place + 0.5) * len(delays) / places)]

@@ -20,6 +20,8 @@ LOG_NEGLIGIBLE = -30.0
 _FEWEST_LIVE = 0.02
 _BESIDE = np.array([-1, 0, 1])
 _DARK_LEVELS = 2048
+# The signal's other peaks are slow to count, and only lower a chance.
+_WORTH_REFINING = 1e-9
 
 
 class Outliers(NamedTuple):
@@ -107,7 +109,7 @@ def outlier_law(pixel: TabulatedPixel, best: float, signal: float) -> Outliers:
     ]
     backgrounds = pixel.background(delays) * pixel.armed(delays)
     no_outliers = Outliers(0.0, edges, backgrounds, backgrounds, radius)
-    bound = max(map(noise.log_outlier_bound, map(owns.get, cuts), stretches))
+    bound = max(map(noise.log_outlier_bound, (owns[cut] for cut in cuts), stretches))
     if bound < LOG_NEGLIGIBLE:
         return no_outliers
 
@@ -120,9 +122,10 @@ def outlier_law(pixel: TabulatedPixel, best: float, signal: float) -> Outliers:
     peaks, contests = list(map(noise.noise_peaks, stretches, tops)), []
     for cut, contender in owns.items():
         levels, heights = noise.signal_heights(contender, signal, pixel.trials, max(tops))
-        rivals = other_peaks(pixel, best, own, levels, cut)
-        below = heights.cumsum().clip(0.0, 1.0) * np.exp(-rivals)
+        below = heights.cumsum().clip(0.0, 1.0)
         rates = _rates(pixel, edges, peaks, levels) * (cuts == cut)[:, None]
+        if _wins(rates * exposed(edges)[:, None], below).sum() > _WORTH_REFINING:
+            below = below * np.exp(-other_peaks(pixel, best, own, levels, cut))
         contests.append((levels, below, rates))
     # A first pass finds the level that decides, where the noise's shape is then looked at.
     firsts = [_wins(rates * exposed(edges)[:, None], below) for _, below, rates in contests]
