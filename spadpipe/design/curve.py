@@ -28,6 +28,7 @@ from spadpipe.theory.ml.errors import predict_errors
 
 _STRATA = 100
 _MOST_GROUPS = 12
+_MOST_OUTLIERS = 0.1
 
 
 class Light(NamedTuple):
@@ -92,6 +93,12 @@ class ErrorCurve:
     def _work_out(self, n: int, light: Light) -> Point:
         return self.predict(n, light)
 
+    def hopeless(self, n: int, light: Light) -> bool:
+        """Whether outliers leave no useful depth map. A TDC's wide bin alone does not make them."""
+        point = self.at(n, light)
+        small = point.outliers < max(point.bias, self.receiver.detector.bin_width**2)
+        return not (point.outlier_rate < _MOST_OUTLIERS or small)
+
     def least_error(self, n: int) -> float:
         """What no light could better, and is quick to find."""
         return math.sqrt(self.positions.at(n).bias)
@@ -131,10 +138,9 @@ class ErrorCurve:
         variance = expected["mse_predicted"] - np.average(footprints.bias, weights=footprints.area)
         if math.isnan(variance):
             return Point(math.inf, bias, math.inf, 1.0, 0.0)
-        rest = (
-            expected[f"{name}_predicted"] for name in ("mse_outliers", "outlier_rate", "empty_rate")
-        )
-        return Point(max(bias + variance, 0), bias, *rest)
+        names = ("mse_outliers", "outlier_rate", "empty_rate")
+        rest = (max(expected[f"{name}_predicted"], 0) for name in names)
+        return Point(bias + variance, bias, *rest)
 
     def _draw_sample(self, n: int) -> Sample:
         layout = self.positions.at(n)

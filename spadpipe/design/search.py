@@ -5,9 +5,6 @@ import math
 from spadpipe.design.curve import ErrorCurve, Light, Point
 from spadpipe.errors import SpadpipeError
 
-HOPELESS = 0.1
-"""A share of outliers that leaves no useful depth map."""
-
 # The range within 10% leaves room for the prediction's own error, which is most on outliers.
 _NEARLY_AS_GOOD, _OUTLIERS_IN_DOUBT = 1.09, 0.2
 _SIGNAL_LIMITS = (1.0, 1e15)
@@ -31,7 +28,7 @@ def best_n(curve: ErrorCurve, light: Light, *, halvings: int = 4, start: int | N
         return _error(curve, point), point.mse
 
     def hopeless(octaves: float) -> bool:
-        return not curve.at(rung(octaves), light).outlier_rate < HOPELESS
+        return curve.hopeless(rung(octaves), light)
 
     def hopeful(octaves: float) -> bool:
         return curve.least_error(rung(octaves)) < rank(best)[0]
@@ -50,7 +47,8 @@ def best_n(curve: ErrorCurve, light: Light, *, halvings: int = 4, start: int | N
             break
         lowest = max(lowest - 1, 0)
         best = min(best, lowest, key=rank)
-    for halving in range(1, (min(halvings, 2) if curve.simulated else halvings) + 1):
+    halvings = min(halvings, 1 if hopeless(best) else 2 if curve.simulated else halvings)
+    for halving in range(1, halvings + 1):
         for octaves in (best + 0.5**halving, best - 0.5**halving):
             if 0 <= octaves <= top and hopeful(octaves) and rank(octaves) < rank(best):
                 best = octaves
@@ -67,6 +65,8 @@ def best_n(curve: ErrorCurve, light: Light, *, halvings: int = 4, start: int | N
 def nearly_as_good(curve: ErrorCurve, light: Light, best: int) -> tuple[int, int]:
     """The least and the greatest N of the run around `best` whose error is within 10% of its."""
     sizes, least = curve.sizes, _error(curve, curve.at(best, light))
+    if curve.hopeless(best, light):
+        return best, best
     narrow = 1.25 if curve.simulated else 1.12
 
     def excess(n: int) -> float:

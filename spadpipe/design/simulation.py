@@ -28,10 +28,10 @@ from spadpipe.estimators.spatial.tiling import FrameTile, frame_tiles
 from spadpipe.sensor.upsampling import Points, points_along, upsampled
 
 # Efforts are about the microseconds that one core takes.
-_EFFORT_OF_A_POINT, _MOST_EFFORT_OF_A_TILE = 4e6, 4e6
+_EFFORT_OF_A_POINT, _MOST_EFFORT_OF_A_TILE = 4e6, 1.5e6
 _EFFORT_OF_A_PIXEL, _OF_A_PHOTON, _OF_A_CELL, _OF_A_FRAME = 40, 0.08, 0.03, 1500
-_WANTED_TILES, _FEWEST_TILES, _MOST_FRAMES = 64, 8, 512
-_WIDEST_MARGIN = 5
+_WANTED_TILES, _FEWEST_TILES, _MOST_FRAMES = 64, 4, 512
+_WIDEST_MARGIN, _PASSES_OVER_PHOTONS = 5, 4
 # Rarer outliers are too few to count, so theory gives their part where it can.
 _RARE = 1e-3
 _TALLIES = (*FRAME_SUMS, "mse_of_the_rest", "outlying", "empty")
@@ -72,6 +72,9 @@ class SimulatedCurve(ErrorCurve):
         pixels, receiver = self.lit(unit, n, light)
         photons = pixels.signal + pixels.floor_scale * receiver.floor.photons(*receiver.window)
         cells = self.positions.cells / count
+        # A free-running SPAD runs for some periods before its exposure, which a short one notices.
+        photons = photons * (1 + 12 / receiver.detector.periods)
+        photons = photons * (_PASSES_OVER_PHOTONS if self._method.uses_photons else 1)
         return _EFFORT_OF_A_PIXEL + _OF_A_PHOTON * float(photons.mean()) + _OF_A_CELL * cells
 
     def _core_side(self, shape: tuple[int, int], pixels: float) -> int:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from spadpipe.design.curve import ErrorCurve, Light
-from spadpipe.design.search import HOPELESS
 from spadpipe.design.setup import Setup
 from spadpipe.theory.arrivals import arrivals
 
@@ -15,7 +14,6 @@ _CAPS = {
     "histogram_memory": "histogram memory",
     "least_pitch": "the least pitch",
     "spad.pitch": "the SPAD pitch",
-    "spad.border": "the dead border",
     "scene.grid": "the scene's grid",
 }
 # A cause is named if smaller pixels would have at most this share of their MSE without it.
@@ -30,7 +28,7 @@ def limits(setup: Setup, curve: ErrorCurve, light: Light, n: int, n_high: int) -
     """What keeps smaller pixels from doing better, the weightiest first."""
     sizes, chip, receiver = curve.sizes, curve.chip, curve.receiver
     finest = int(sizes.allowed[-1])
-    if n == finest and sizes.cap != "spad.border":
+    if n == finest and sizes.cap != "spad.border" and not curve.hopeless(n, light):
         return [_CAPS[sizes.cap]]
     finer = max(sizes.nearest(max(n_high, 1.4 * n)), min([*sizes.between(n, finest), finest]))
     ambient = light.background > chip.dark_counts * (not chip.spads)
@@ -75,8 +73,14 @@ def warnings(setup: Setup, curve: ErrorCurve, light: Light, n: int) -> Iterator[
                 f"A SPAD gets {per_pulse:.2g} photons a pulse, and all are taken to be recorded. "
                 "Give its `spad.dead_time`, or set `detection: first_photon`."
             )
+    cells, detector = arrivals(pixels, receiver), receiver.detector
+    crowding = (cells.signal.weights + cells.background).max() / detector.periods
+    if detector.bin_width > receiver.pulse.width and crowding > 1 and not curve.simulated:
+        yield (
+            f"Up to {crowding:.2g} photons a pulse reach a SPAD within one wide `tdc_bin`. The "
+            "predicted noise can then be far too low: check it with `--experiment`."
+        )
     if design.histogram_memory or "counter_bits" in design.model_fields_set:
-        cells = arrivals(pixels, receiver)
         counts = (cells.signal.weights + cells.background) * cells.armed
         fullest = counts.max() * max(
             receiver.detector.bin_width / (cells.stops - cells.starts).max(), 1
@@ -86,12 +90,20 @@ def warnings(setup: Setup, curve: ErrorCurve, light: Light, n: int) -> Iterator[
                 f"The fullest bin gets up to {likely:,.0f} counts, which overflows its counter. "
                 f"Set `counter_bits` to {math.floor(math.log2(likely)) + 1}, or use fewer `pulses`."
             )
+    unknown = [
+        size for (size, own), at in curve.points.items() if own == light and not at.mse < math.inf
+    ]
+    if near := [size for size in unknown if n / 2 <= size <= 2 * n]:
+        yield (
+            f"At N = {max(near)} the pixels get too many photons to find their error, so the "
+            "best N may lie there."
+        )
     if point.relative_se > _PRECISE_ENOUGH:
         yield (
             f"The simulated error is uncertain by {point.relative_se:.0%}, and so is the best N. "
             "Check it with `--experiment`, which takes longer."
         )
-    if point.outlier_rate > HOPELESS and point.outliers > point.bias:
+    if curve.hopeless(n, light):
         yield "There is too little light from the laser, against the rest, for a useful depth map."
     elif n == 1 < curve.sizes.allowed[-1]:
         yield "One pixel is best: the scene has too little relief for more, in this light."

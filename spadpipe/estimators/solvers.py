@@ -47,7 +47,8 @@ class Likelihood:
         run = slice(*templates.offsets[pixel : pixel + 2])
         lags = templates.step * (templates.first_index[pixel] + np.arange(run.stop - run.start))
         self._spline = CubicSpline(
-            lags, np.stack([templates.signal[run], templates.extra[run]], -1)
+            lags,
+            np.stack([templates.signal[run], templates.extra[run], templates.rearmed[run]], -1),
         )
         self._backgrounds = np.maximum(
             templates.floor_scale[pixel] * templates.background_rate,
@@ -65,8 +66,8 @@ class Likelihood:
         lags = self.window[0] + ends - np.asarray(delay)[..., None]
         inside = np.clip(lags, *self._spline.x[[0, -1]])
         if derivative:
-            return (self._spline(inside, 1)[..., 1] * (inside == lags)).sum(axis=-1)
-        return (self._spline(inside)[..., 1] - carried * self._spline.c[-1, 0, 1]).sum(axis=-1)
+            return (self._spline(inside, 1)[..., 2] * (inside == lags)).sum(axis=-1)
+        return (self._spline(inside)[..., 2] - carried * self._spline.c[-1, 0, 2]).sum(axis=-1)
 
     def _terms(self, stamps: Floats, delay: ArrayLike) -> tuple[Floats, Floats, Floats]:
         cells = np.interp(stamps, self.window, [0, len(self._backgrounds) - 1e-9]).astype(int)

@@ -96,9 +96,13 @@ class Detector(Section):
     def rearming(self) -> tuple[float, float]:
         """How long after a stamp it is ready again, within one laser period, and that period.
 
-        Getting ready takes back the stamp's `likelihood_term`. A period of 0 says it never does.
+        A period of 0 says that this adds nothing to the likelihood.
         """
         return 0.0, 0.0
+
+    def rearming_term(self, light: AssumedLight) -> Floats:
+        """What getting ready at each lag takes from the log-likelihood again."""
+        return np.zeros(len(light.rate))
 
     def photons_behind(self, stamps: Runs) -> Floats:
         """The arrivals that each stamp of one exposure stands for, those that it hid included."""

@@ -6,7 +6,7 @@
 back. As in the paper, L has no term for the part of the pulse that the window cuts off.
 """
 
-from functools import partial
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
@@ -80,16 +80,20 @@ def templates(pixels: Pixels, receiver: Receiver, kind: TemplateKind = "effectiv
     levels, level_rate = _background_levels(background_rate)
     background = pulses.per_entry(pixels.floor_scale) * background_rate.mean()
     arrived = partial(_share_arrived, pixels, receiver, kind)
-    extra = receiver.detector.likelihood_term(
-        AssumedLight(signal + background, pulses.per_entry(pixels.signal), arrived)
+    light = AssumedLight(signal + background, pulses.per_entry(pixels.signal), cache(arrived))
+    # A constant changes no maximum; this one makes g vanish for photons far after the pulse.
+    extra, rearmed = (
+        term - pulses.per_entry(term[pulses.offsets[1:] - 1])
+        for term in (
+            receiver.detector.likelihood_term(light),
+            receiver.detector.rearming_term(light),
+        )
     )
-    last_extra = extra[pulses.offsets[1:] - 1]
     return Templates(
         offsets=pulses.offsets,
         first_index=np.rint(pulses.times[pulses.offsets[:-1]] / receiver.step).astype(np.int64),
         signal=signal,
-        # A constant changes no maximum; this one makes g vanish for photons far after the pulse.
-        extra=extra - pulses.per_entry(last_extra),
+        extra=extra,
         floor_scale=pixels.floor_scale,
         least_background=LEAST_BACKGROUND * np.maximum.reduceat(signal, pulses.offsets[:-1]),
         background_rate=background_rate,
@@ -99,6 +103,7 @@ def templates(pixels: Pixels, receiver: Receiver, kind: TemplateKind = "effectiv
         start=float(receiver.window[0]),
         stop=float(receiver.window[1]),
         rearming=receiver.detector.rearming,
+        rearmed=rearmed,
     )
 
 

@@ -28,5 +28,7 @@ class Templates(NamedTuple):
     step: float
     start: float
     stop: float
-    rearming: tuple[float, float] = (0.0, 0.0)
-    """The detector's. The end of a stamp's dead time adds −extra at its own lag."""
+    rearming: tuple[float, float]
+    """The detector's."""
+    rearmed: Floats
+    """What the end of a stamp's dead time takes from L at each lag. It ends as `extra` does."""

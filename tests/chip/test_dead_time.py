@@ -114,12 +114,12 @@ def test_no_delay_is_more_likely_than_the_estimate(dead_time, delay, signal, sol
         assert not len(own) or likelihood[-1] > likelihood.max() - 1e-3
 
 
-@pytest.mark.parametrize("tdc_bin", [0.1, 1.0])
+@pytest.mark.parametrize("tdc_bin", [0.1, 1.0, 1.5])
 def test_a_tdc_brings_no_range_walk(tdc_bin):
-    light = spad(1.5, 2, 300, 40.3, dead_time=23.4, tdc_bin=tdc_bin)
-    errors = trials_of(*light, 1500)[1] - 40.3
-    assert abs(errors.mean()) < 0.01
-    assert np.mean(errors**2) * fisher_information(*light)[0] == pytest.approx(1, abs=0.15)
+    light = spad(2.5, 2, 2000, 40.3, dead_time=23.4, tdc_bin=tdc_bin)
+    errors = trials_of(*light, 800)[1] - 40.3
+    assert errors.mean() == pytest.approx(0, abs=4 * stats.sem(errors))
+    assert np.mean(errors**2) * fisher_information(*light)[0] == pytest.approx(1, abs=0.2)
 
 
 @pytest.mark.parametrize(

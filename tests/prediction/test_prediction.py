@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from references import each_one_pixel_reference
 from scipy import integrate, stats
@@ -162,13 +162,20 @@ def test_ziv_zakai_lies_below_the_error_averaged_over_delays(signal):
     gap=st.floats(0.01, 60),
     tdc_bin=st.none() | st.floats(0.1, 30),
     pulses=st.none() | st.integers(1, 10**6),
+    dead_time=st.none() | st.floats(0.1, 300),
     kind=st.sampled_from(["effective", "gaussian", "laser"]),
 )
+@example(
+    signal=4.2, floor=-2, delay=20, gap=50, tdc_bin=None, pulses=999, dead_time=9, kind="laser"
+)
 def test_any_pixel_gets_moments_that_a_law_could_have(
-    signal, floor, delay, gap, tdc_bin, pulses, kind
+    signal, floor, delay, gap, tdc_bin, pulses, dead_time, kind
 ):
     one = pixel([delay, delay + gap], [2, 1], 10**signal)
-    sensor = receiver(0.0 if floor is None else 10**floor, tdc_bin=tdc_bin, pulses=pulses)
+    pulses = pulses and max(pulses, round(10 ** max(signal, floor or 0) / 1e3))
+    keys = {"sensor": {"dead_time": dead_time, "pulses": pulses}}
+    keys = keys if pulses and dead_time else {"pulses": pulses}
+    sensor = receiver(0.0 if floor is None else 10**floor, tdc_bin=tdc_bin, **keys)
     empty, mean, square, outlier, outlier_square = np.ravel(
         predict_errors(one, sensor, template=kind)
     )

@@ -70,7 +70,7 @@ def _evaluate(
         position, weight = work.positions[photon], work.weights[photon]
         g0, g1, g2 = cubic(work.cubics, position - origin)
         if weight < 0:
-            g0, g1, g2 = cubic(work.extra_cubics, position - origin)
+            g0, g1, g2 = cubic(work.rearmed_cubics, position - origin)
         elif len(templates.background_rate) > 1:
             rate = templates.background_rate[background_cell(templates, position)]
             background = pixel_background(templates, loaded.pixel, rate)

@@ -33,6 +33,7 @@ class Workspace(NamedTuple):
     near: Integers
     cubics: Floats
     extra_cubics: Floats
+    rearmed_cubics: Floats
     rows: NDArray[np.float32]
     row_ready: NDArray[np.bool_]
     grid: NDArray[np.float32]
@@ -84,6 +85,7 @@ def allocate(templates: Templates, photons: int) -> Workspace:
         np.empty(photons + 1),
         np.ones(photons + 1),
         np.empty(photons + 1, np.int64),
+        np.empty(4 * (samples + 2 * _PADDING)),
         np.empty(4 * (samples + 2 * _PADDING)),
         np.empty(4 * (samples + 2 * _PADDING)),
         np.empty(levels * STRIDE * row_length, np.float32),
@@ -166,8 +168,13 @@ def load(templates: Templates, pixel: int, work: Workspace, spacing: float) -> L
     # Beside the photon, the end of its dead time errs too.
     grid_error *= 2 if templates.rearming[1] else 1
     _fit_cubics(work.cubics, nodes)
-    if not uniform or templates.rearming[1]:
+    if not uniform:
         _fit_cubics(work.extra_cubics, nodes)
+    if templates.rearming[1]:
+        for node in range(nodes):
+            sample = begin + min(max(low + node - _PADDING, low), high)
+            work.rearmed_cubics[4 * node] = templates.rearmed[sample]
+        _fit_cubics(work.rearmed_cubics, nodes)
     for level in range(len(work.row_ready)):
         work.row_ready[level] = False
     taps = (coarse_high - coarse_low) // STRIDE + 1
@@ -188,6 +195,7 @@ def fill_rows(templates: Templates, loaded: Loaded, level: int, work: Workspace)
     """What one photon adds to the coarse grid, for each of its positions between grid points."""
     begin = templates.offsets[loaded.pixel]
     is_photon = level < len(templates.level_rate)
+    term = templates.extra if is_photon else templates.rearmed
     rate = templates.level_rate[level if is_photon else 0]
     background = pixel_background(templates, loaded.pixel, rate)
     for phase in range(STRIDE):
@@ -198,6 +206,6 @@ def fill_rows(templates: Templates, loaded: Loaded, level: int, work: Workspace)
             value = 0.0
             if 0 <= tap < loaded.taps and sample >= 0:
                 value = is_photon * math.log1p(templates.signal[begin + sample] / background)
-                value += templates.extra[begin + sample] - loaded.plateau
+                value += term[begin + sample] - loaded.plateau
             work.rows[row + slot] = value
     work.row_ready[level] = True

@@ -48,10 +48,7 @@ class FirstPhoton(Tdc):
         return _draw_first_photons(arrivals, self.pulses, first_pixel, states, times, counts)
 
     def likelihood_term(self, light: AssumedLight) -> Floats:
-        """log A + log((1 − exp(−μ)) / μ), less the background's part of A, which τ does not
-        change."""
-        fires = special.exprel(-light.rate * self.bin_width / self.pulses)
-        return np.log(fires) - light.signal / self.pulses * light.share_before(self.bin_width / 2)
+        return first_photon_term(light, self.pulses, self.bin_width)
 
     def photons_behind(self, stamps: Runs) -> Floats:
         """Coates' correction: each stamp is one of the pulses that were still armed."""
@@ -73,6 +70,12 @@ class FirstPhoton(Tdc):
         earlier[cells.offsets[:-1]] = 0
         at_start = np.exp(-earlier / self.pulses)
         return Armed(at_start, at_start * special.exprel(-cells.weights / self.pulses))
+
+
+def first_photon_term(light: AssumedLight, pulses: float, bin_width: float) -> Floats:
+    """log A + log((1 − exp(−μ)) / μ), less the background's part of A, which τ does not change."""
+    fires = special.exprel(-light.rate * bin_width / pulses)
+    return np.log(fires) - light.signal / pulses * light.share_before(bin_width / 2)
 
 
 @borrowing

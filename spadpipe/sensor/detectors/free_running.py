@@ -18,6 +18,7 @@ from spadpipe.runs import Runs
 from spadpipe.sampling.generator import State, States, next_share
 from spadpipe.sampling.simulated import ArrivalLaws, draw_arrivals
 from spadpipe.sensor.detector import Armed, AssumedLight
+from spadpipe.sensor.detectors.first_photon import first_photon_term
 from spadpipe.sensor.detectors.tdc import Tdc
 
 # Before an exposure the SPAD runs for this many periods or dead times, to forget how it began.
@@ -88,7 +89,15 @@ class FreeRunning(Tdc):
         return _draw_stamps(arrivals, clock, first_pixel, states, times, counts)
 
     def likelihood_term(self, light: AssumedLight) -> Floats:
-        """Less the signal that came before the stamp, whose time lies anywhere in its bin."""
+        """That of a first photon, as far as a stamp hides the rest of its bin."""
+        anywhere = self.rearming_term(light)
+        if not self.bin_width:
+            return anywhere
+        first = first_photon_term(light, self.periods, self.bin_width)
+        return anywhere + min(self.dead_for / self.bin_width, 1) ** 2 * (first - anywhere)
+
+    def rearming_term(self, light: AssumedLight) -> Floats:
+        """Less the signal that came before, for a time that lies anywhere in its bin."""
         half = self.bin_width / 2
         before = light.share_before(half)
         if half:

@@ -90,7 +90,8 @@ def _group_errors(
         *receiver.window
     )
     law = climbing_law(likelihood) if climb else global_law(likelihood)
-    log_dark = log_power(-signal, pixel.trials).real * rough.seen_ratio(group)
+    # A free-running detector can stamp two surfaces in one laser period.
+    log_dark = log_power(-signal, max(pixel.trials, signal)).real * rough.seen_ratio(group)
     lit, dark = -np.expm1(log_dark), np.exp(log_dark) * -np.expm1(-noise)
     if law is None or (climb and dark.max() > 1e-3):
         return np.full((4, len(members)), np.nan)
@@ -111,7 +112,12 @@ def _group_errors(
     if climb or not noise[members == typical].any():
         return local
 
-    outliers = outlier_law(pixel, likelihood.best, signal)
+    try:
+        with np.errstate(over="raise"):
+            outliers = outlier_law(pixel, likelihood.best, signal)
+    except FloatingPointError:
+        # Thousands of photons a pulse on a free-running SPAD can pass the transforms' range.
+        return np.full((4, len(members)), np.nan)
     lost = expit(logit(min(outliers.chance, 1 - 1e-9)) + rough.log_risk_ratio(group))
     places = pixels.centre[members] - pixels.centre[typical]
     beaten = landing(outliers.edges, outliers.lit, places, gap=outliers.radius, far=far)

@@ -204,7 +204,7 @@ def signal_heights(
     Fitting the delay gains as much as moving one signal photon to the top of the template: for a
     Gaussian pulse that turns χ² with M degrees of freedom into χ² with M − 1, exactly.
     """
-    highest, trials = own.scores.max(), own.trials if own.uncharged else trials
+    highest, trials = own.scores.max(), max(trials, signal + own.background.sum() + own.survivors)
     low = _lowest(own, own.signal + own.background, -30.0)
     # The damping must stay gentler than the law's lower tail, or that tail would wrap to the top.
     deviation = np.sqrt(own.scores**2 @ (own.signal + own.background))
