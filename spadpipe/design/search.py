@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from spadpipe.design.curve import ErrorCurve, Light, Point
 from spadpipe.errors import SpadpipeError
 
 # The range within 10% leaves room for the prediction's own error, which is most on outliers.
-_NEARLY_AS_GOOD, _OUTLIERS_IN_DOUBT = 1.09, 0.2
+_NEARLY_AS_GOOD, _FEWER_OUTLIERS, _MORE_OUTLIERS = 1.09, -0.6, 0.2
 _SIGNAL_LIMITS = (1.0, 1e15)
 
 
@@ -64,16 +66,23 @@ def best_n(curve: ErrorCurve, light: Light, *, halvings: int = 4, start: int | N
 
 def nearly_as_good(curve: ErrorCurve, light: Light, best: int) -> tuple[int, int]:
     """The least and the greatest N of the run around `best` whose error is within 10% of its."""
-    sizes, least = curve.sizes, _error(curve, curve.at(best, light))
     if curve.hopeless(best, light):
         return best, best
-    narrow = 1.25 if curve.simulated else 1.12
+    sizes, narrow = curve.sizes, 1.25 if curve.simulated else 1.12
+    tried = {n: point for (n, own), point in curve.points.items() if own == light}
+    on_edges = tried[min(tried, key=lambda n: abs(math.log(n / best * 1.5)))].outliers
+
+    def doubted(point: Point, change: float) -> float:
+        """The error, were there so many more of the outliers that noise makes."""
+        from_noise = max(point.outliers - on_edges, 0) * (curve.metric == "mse")
+        return math.sqrt(_error(curve, point) ** 2 + change * np.nan_to_num(from_noise, posinf=0))
+
+    least = min(doubted(point, _FEWER_OUTLIERS * (not curve.simulated)) for point in tried.values())
 
     def excess(n: int) -> float:
         """The log of the error over the limit."""
         point = curve.at(n, light)
-        doubt = _OUTLIERS_IN_DOUBT * point.outliers * (curve.metric == "mse")
-        error = math.hypot(_error(curve, point), math.sqrt(doubt)) * (1 + point.relative_se)
+        error = doubted(point, _MORE_OUTLIERS) * (1 + point.relative_se)
         over = math.log((error + 1e-300) / (_NEARLY_AS_GOOD * least + 1e-300))
         return min(over, 0) if n == best else (math.inf if math.isnan(over) else over)
 

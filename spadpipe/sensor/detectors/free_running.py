@@ -98,10 +98,8 @@ class FreeRunning(Tdc):
 
     def rearming_term(self, light: AssumedLight) -> Floats:
         """Less the signal that came before, for a time that lies anywhere in its bin."""
-        half = self.bin_width / 2
-        before = light.share_before(half)
-        if half:
-            before = (before + light.share_before(-half)) / 2
+        nodes, weights = np.polynomial.legendre.leggauss(3 if self.bin_width else 1)
+        before = weights / 2 @ [light.share_before(node * self.bin_width / 2) for node in nodes]
         return -light.signal / self.periods * before
 
     def photons_behind(self, stamps: Runs) -> Floats:
