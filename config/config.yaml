@@ -5,7 +5,7 @@ experiments:
   - experiments/simulated_frames.yaml
   - experiments/daylight.yaml
   # A real capture; `spadpipe fetch` downloads it.
-  # - experiments/bonn_steps.yaml
+  # - experiments/bonn_exposures.yaml
 
 out: results
 

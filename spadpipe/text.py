@@ -1,6 +1,9 @@
-"""Decoding text files as editors and spreadsheets save them."""
+"""Text encodings: those of files that editors and spreadsheets save, and that of the console."""
 
 import codecs
+import io
+import sys
+import unicodedata
 from pathlib import Path
 
 from spadpipe.errors import SpadpipeError
@@ -47,3 +50,20 @@ def read_text(path: Path, *, max_bytes: int) -> str:
             f"{path}: line {line} is neither UTF-8 nor UTF-16 text. Save the file as UTF-8."
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def spell_out_what_cannot_be_printed() -> None:
+    """Let a console or a pipe with a code page show σ as "sigma", where it would fail."""
+
+    def spelled(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        letter = error.object[error.start]
+        name, plain = unicodedata.name(letter, ""), unicodedata.normalize("NFKD", letter)[0]
+        if name.startswith("GREEK"):
+            return name.split()[-1].lower(), error.start + 1
+        return {"×": "x", "−": "-"}.get(letter, plain if plain.isascii() else "?"), error.start + 1
+
+    codecs.register_error("spell_out", spelled)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
+            stream.reconfigure(errors="spell_out")

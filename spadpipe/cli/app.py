@@ -17,6 +17,7 @@ from spadpipe.cli.stages import stage_command
 from spadpipe.errors import without_traceback
 from spadpipe.runner.logs import log_to
 from spadpipe.stages.table import STAGES
+from spadpipe.text import spell_out_what_cannot_be_printed
 from spadpipe.version import __version__
 
 app = typer.Typer(
@@ -49,6 +50,7 @@ def _spadpipe(
 
 
 def main() -> None:
+    spell_out_what_cannot_be_printed()
     log_to(sys.stdout)
     with without_traceback():
         app(prog_name="spadpipe")

@@ -20,6 +20,8 @@ from pydantic import (
 if TYPE_CHECKING:
     import pint
 
+LARGEST_NUMBER = 1e40
+
 
 class Section(BaseModel):
     """A part of a config file. The docstring under a field is its entry in the reference."""
@@ -127,7 +129,16 @@ def _refuse_boolean(value: object) -> object:
     return value
 
 
-Number = Annotated[float, BeforeValidator(_refuse_boolean)]
+def _refuse_vast(value: float) -> float:
+    """Errors are squared twice, which would overflow."""
+    if abs(value) > LARGEST_NUMBER:
+        raise ValueError(f"{value:g} is beyond the range of ±{LARGEST_NUMBER:g}. Check its unit")
+    return value
+
+
+Code = Annotated[float, BeforeValidator(_refuse_boolean)]
+"""A value in a file that stands for none, and may be as large as a float."""
+Number = Annotated[Code, AfterValidator(_refuse_vast)]
 Whole = Annotated[int, BeforeValidator(_refuse_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from spadpipe.config.base import (
+    Code,
     Count,
     Duration,
     InputFile,
     Number,
-    Positive,
     Section,
     Whole,
     check_interval,
@@ -79,8 +79,9 @@ class CaptureOptions(Section):
     or `frame` (stamps); [y, x] for a cell array; `bin` and `pixel` for a matrix of histograms;
     the columns x, y and `time` for an event list. Needed unless the file names them."""
     bin_width: Duration | None = None
-    """The time of one bin or one step of the stamp's code, such as `55 ps`."""
-    missing: tuple[Number, ...] = ()
+    """The time of one bin or one step of the stamp's code, such as `55 ps`. Default: what the
+    file says. Stamps that name another unit are converted to it."""
+    missing: tuple[Code, ...] = ()
     """Codes that mean "no photon". NaN always does."""
     reversed: bool = False
     """Whether the codes run backwards: time = bins - 1 - code."""
@@ -106,17 +107,19 @@ class CaptureOptions(Section):
     """The frames or laser cycles behind each histogram. A stack of frames tells this itself."""
     coates: bool = False
     """Undo pile-up with Coates' correction. It needs the number of `frames`."""
-    count_scale: Positive = 1.0
+    count_scale: Annotated[Number, Field(ge=1e-30)] = 1.0
     """What one photon counts in the file. Counts are divided by it."""
     mask: MapFile | None = None
     """A map that is not zero at bad pixels."""
     offsets: MapFile | None = None
-    """A map of each pixel's timing offset in bins, subtracted after any reversal."""
+    """A map of each pixel's timing offset, subtracted after any reversal. It is in bins, unless it
+    names its unit."""
     reference: MapFile | None = None
     """A map of the true scene in `reference_unit`, to use in place of the pseudo ground truth."""
     reference_unit: Literal["bins", "m", "cm", "mm"] = "bins"
     """`bins`: the reference is a delay on the capture's time axis, after reversal and offsets.
-    A length: it is a one-way depth d, whose delay is 2d / c. That needs `bin_width`."""
+    A length: it is a one-way depth d, whose delay is 2d / c. That needs `bin_width`. A map that
+    names its own unit needs no key."""
     reference_zero: Number = 0.0
     """The time in bins at which the reference is zero."""
     simulated: bool = False

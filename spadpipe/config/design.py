@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from spadpipe.config.base import (
+    Code,
     Count,
     InputFile,
     NonNegative,
@@ -48,13 +49,13 @@ class DepthScene(Section):
     preset: PresetName | None = None
     """A built-in scene, which needs `depth_range`; give this or `file`."""
     file: InputFile | None = None
-    """A depth map, 1D or (y, x), which needs `unit` or `depth_range`. NaN and inf are holes."""
+    """A depth map, 1D or (y, x), of ranges along each line of sight. NaN and inf are holes."""
     variable: str | None = None
     """The map's name, where the file holds several arrays."""
-    missing: tuple[Number, ...] = ()
+    missing: tuple[Code, ...] = ()
     """Further values that mark a hole."""
     unit: Length | None = None
-    """The depth that 1 stands for in the file, such as `1 m` or `1 mm`."""
+    """The depth that 1 stands for in the file, such as `1 m` or `1 mm`. Default: its own."""
     depth_range: tuple[Length, Length] | None = None
     """Stretch the map so that it spans [nearest, farthest], such as `[4 m, 10 m]`."""
     grid: Grid | None = None
@@ -66,7 +67,7 @@ class DepthScene(Section):
     def _has_depths(self) -> Self:
         if (self.preset is None) == (self.file is None):
             raise ValueError("give either `preset` or `file`")
-        if (self.unit is None) == (self.depth_range is None) or (self.preset and self.unit):
+        if (self.unit and self.depth_range) or (self.preset and not self.depth_range):
             raise ValueError("give `depth_range`, or for a file its `unit`, but not both")
         if self.depth_range and self.depth_range[0] >= self.depth_range[1]:
             raise ValueError("write `depth_range` with the nearest depth first")

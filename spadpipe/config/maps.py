@@ -2,7 +2,7 @@
 
 from pydantic import model_validator
 
-from spadpipe.config.base import InputFile, Section
+from spadpipe.config.base import Code, InputFile, Section
 
 
 class MapFile(Section):
@@ -12,6 +12,8 @@ class MapFile(Section):
     """The file, in any container that spadpipe reads."""
     variable: str | None = None
     """The array's name, where the file holds several."""
+    missing: tuple[Code, ...] = ()
+    """Values that mark a hole, beside NaN and the file's own fill value."""
 
     @model_validator(mode="before")
     @classmethod

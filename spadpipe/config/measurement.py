@@ -53,7 +53,7 @@ class Resampling(Section):
     """`photons` and `frames` are the paper's protocol: K of the photons around each pixel's known
     pulse, or K frames of which some are empty. `exposure` keeps each photon of the gate by chance,
     background and echoes included, as a shorter exposure would."""
-    share: Annotated[Share, Field(gt=0)] | None = None
+    share: Annotated[Share, Field(ge=1e-30)] | None = None
     """That chance. Default: so that a sensor pixel gets K signal photons on average."""
 
     @model_validator(mode="after")

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from spadpipe.config.base import (
+    Code,
     Count,
     Duration,
     InputFile,
@@ -54,7 +55,7 @@ class PulseShape(Section):
     variable: str | None = None
     """The table's name, where the file holds several arrays."""
     step: Positive | None = None
-    """Time units between the samples of a table without times."""
+    """Time units between the samples of a table without times. Default: what its heading says."""
 
     @model_validator(mode="after")
     def _keys_fit_shape(self) -> Self:
@@ -64,6 +65,8 @@ class PulseShape(Section):
         needed = {"asymmetric": "tail", "measured": "file"}.get(self.shape)
         if needed and needed not in given:
             raise ValueError(f"a pulse of shape {self.shape} needs `{needed}`")
+        if self.tail and self.tail < 1e-6 * self.sigma:
+            raise ValueError("`tail` is under a millionth of `sigma`. Use a gaussian pulse")
         return self
 
 
@@ -76,12 +79,12 @@ class Surface(Section):
     """A delay map, 1D or (y, x), constant within each cell. NaN and inf are holes."""
     variable: str | None = None
     """The map's name, where the file holds several arrays."""
-    missing: tuple[Number, ...] = ()
+    missing: tuple[Code, ...] = ()
     """Further values that mark a hole, such as the 0 of many depth images."""
     grid: Grid | None = None
     """[cells] or [rows, columns] to resample to. Presets have 2048 or 512 × 512 unless told."""
     scale: Positive = 1.0
-    """Time units for each unit of the map."""
+    """Time units for each unit of the map. Default: 1, or what the map's own unit makes it."""
     tau_range: Interval | None = None
     """Stretch the map so that its delays span [least, greatest]."""
     smooth: NonNegative = 0.0

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from spadpipe.config.base import Count, Duration, Number, Share, Whole
 from spadpipe.config.capture import Capture, Region
-from spadpipe.config.scene import PulseShape, Surface
+from spadpipe.config.scene import Grid, PulseShape, Surface
 
 NO_PHOTON = 2**16 - 1
 MAX_FRAMES = 10**6
@@ -22,7 +22,7 @@ class SimulatedCapture(Surface):
     `tau_range` is given; a file's delays are taken as they are.
     """
 
-    grid: Annotated[list[Count], Field(min_length=2, max_length=2)] = Field(default=[128, 192])
+    grid: Annotated[Grid, Field(min_length=2)] = Field(default=[128, 192])
     """The sensor's [rows, columns]."""
     pulse: PulseShape = PulseShape(sigma=4.0)
     """The laser pulse."""

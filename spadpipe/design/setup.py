@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from spadpipe.arrays import Floats
+from spadpipe.capture.readers.labels import agree
 from spadpipe.config.design import Design
 from spadpipe.config.loading import checked, load
 from spadpipe.config.scene import Scene, Surface
@@ -146,7 +147,7 @@ class Setup:
         if (
             np.ptp(self.window)
             > MAX_WINDOW_FEATURES
-            * load_pulse(scene.pulse).with_jitter(self.sensor().jitter).feature
+            * load_pulse(scene.pulse)[0].with_jitter(self.sensor().jitter).feature
         ):
             raise SpadpipeError(
                 f"repetition_rate: the time that is recorded, {np.ptp(self.window):,.0f} ns, is "
@@ -200,7 +201,19 @@ def _load_depths(design: Design, *without: str) -> SurfaceMaps:
     """The scene's maps, with depths in metres in the place of delays."""
     scene = design.scene
     keys = scene.model_dump(exclude={"unit", "depth_range", *without})
-    return load_surface(Surface(**keys, scale=scene.unit or 1, tau_range=scene.depth_range))
+    maps = load_surface(Surface(**keys, tau_range=scene.depth_range))
+    if scene.depth_range:
+        return maps
+    said = maps.source.facts.unit if maps.source else None
+    metres = depth_from_delay(said.seconds) if said else None
+    if not (unit := scene.unit or metres):
+        raise SpadpipeError("scene: its file does not say its unit. Give `unit`, or `depth_range`.")
+    if said and metres and not agree(unit, metres):
+        maps.warnings.append(
+            f"{maps.source} says that it is in {said.name}, but `scene.unit` is {unit:g} m, which "
+            "was used. Remove that key, unless the file is wrong."
+        )
+    return maps._replace(tau=unit * maps.tau)
 
 
 def _own_depths(design: Design, maps: SurfaceMaps) -> Floats:
@@ -217,5 +230,6 @@ def _depth_maps(design: Design) -> SurfaceMaps:
             f"scene: its depths run from {nearest:.4g} to {farthest:.4g} m, but only those between "
             f"{gate[0]:.4g} and {gate[1]:.4g} m are recorded. Check `unit`, `missing`, "
             "`repetition_rate` and `range_gate`."
+            + "".join(f" {doubt}" for doubt in maps.warnings if "`missing: [" in doubt)
         )
     return maps

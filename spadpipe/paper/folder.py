@@ -5,6 +5,7 @@ import time
 from functools import cached_property
 from pathlib import Path
 
+from spadpipe.capture.readers.containers.registry import files_behind
 from spadpipe.config.loading import load_experiment
 from spadpipe.paper.catalogue import GROUPS, Size
 from spadpipe.report.turns import DRAWING
@@ -33,7 +34,9 @@ class PaperFolder:
         cache = self.folder / STATE / f"{name}.checksums.json"
         params = {
             "config": {"paper_size": self.size},
-            "files": list(input_checksums([*group.files, *inputs], cache=cache).values()),
+            "files": list(
+                input_checksums([*group.files, *inputs], cache=cache, behind=files_behind).values()
+            ),
             "code": checksum_of(source_files("paper.draw")),
         }
         return Product(self.folder, name, group.outputs, params)

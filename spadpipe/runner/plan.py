@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from spadpipe.capture.readers.containers.registry import files_behind
 from spadpipe.config.loading import load_experiment
 from spadpipe.errors import SpadpipeError, blaming
 from spadpipe.source import PACKAGE, checksum_of, source_files
@@ -42,7 +43,9 @@ class Plan:
         self._writer = {name: stage for stage in self.stages for name in STAGES[stage].outputs}
         self._refuse_overwriting_inputs()
         files = list(self.experiment.input_files())
-        self._checksums = input_checksums(files, cache=self.state / "checksums.json")
+        self._checksums = input_checksums(
+            files, cache=self.state / "checksums.json", behind=files_behind
+        )
         self.products: dict[str, Product] = {}
         for stage in self.stages:
             self.products[stage] = self._product(stage)

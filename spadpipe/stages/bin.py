@@ -109,7 +109,8 @@ def check_photon_load(truth: xr.Dataset, sweep: Resolutions) -> None:
         raise SpadpipeError(
             f"scene.flux: with its background it gives a pixel at N = {coarsest.n} {photons:.3g} "
             f"photons a trial, above the limit of {MAX_PHOTONS_PER_PIXEL:g}. Start the sweep at "
-            "a larger N, or use `spadpipe design`, which draws no photons."
+            "a larger N, or use `spadpipe design`, which draws no photons. The background grows "
+            f"with the window, which is {np.ptp(truth.attrs['window']):.3g} long."
         )
 
 

@@ -128,6 +128,8 @@ def estimate(
     elif light.share:
         stamps = _thinned_stamps(binned, light) * settings.trials
     counts = binned["pixels"].values.tolist()
+    if binned.attrs["source"] == "capture" and not light.share:
+        _check_draws(binned, settings.bootstrap.samples_per_pixel)
     wanted_tiles = max(_LEAST_TILES, stamps / _STAMPS_PER_TILE)
     sizes = [
         chunk_pixels or min(_MOST_PIXELS_PER_TILE, math.ceil(n / wanted_tiles)) for n in counts
@@ -167,6 +169,16 @@ def _tau(binned: xr.Dataset) -> da.Array:
     if "tau" not in binned:
         raise SpadpipeError("spatial: this binned store lacks the scene's cells. Rerun `bin`.")
     return da.atleast_2d(da.asarray(binned["tau"].data))
+
+
+def _check_draws(binned: xr.Dataset, samples_per_pixel: int) -> None:
+    most = samples_per_pixel * binned.attrs["valid_cells"] / int(binned["pixels"][0])
+    if most > MAX_PHOTONS_PER_PIXEL:
+        raise SpadpipeError(
+            f"bootstrap.samples_per_pixel: it gives a pixel at N = {int(binned['n'][0])} "
+            f"{most:.3g} draws a trial, above the limit of {MAX_PHOTONS_PER_PIXEL:g}. Lower it, or "
+            "raise that N."
+        )
 
 
 def _thinned_stamps(binned: xr.Dataset, light: TrialLight) -> float:

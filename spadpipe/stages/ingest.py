@@ -10,16 +10,16 @@ import xarray as xr
 from spadpipe.arrays import Floats
 from spadpipe.capture.crop.period import unwrapped
 from spadpipe.capture.readers.bands import band_tallies
-from spadpipe.capture.readers.capture import layout_of, open_capture
-from spadpipe.capture.readers.containers.memory import in_memory
-from spadpipe.capture.readers.corrections import corrected_band
+from spadpipe.capture.readers.capture import open_array, open_capture
+from spadpipe.capture.readers.corrections import OUTERMOST, corrected_band
 from spadpipe.capture.readers.layouts.base import Layout
-from spadpipe.capture.readers.pixel_maps import read_pixel_maps, seconds_per_unit
+from spadpipe.capture.readers.pixel_maps import read_pixel_maps
 from spadpipe.config.capture import Capture, CaptureOptions
 from spadpipe.store.blocks import gather_blocks
 from spadpipe.store.schema import PHOTONS, RATIO, TIME, Schema, Variable, labelled
 
 BAND_BYTES = 32 * 2**20
+_STRAY_SPANS = 10
 
 PHOTONS_SCHEMA: Schema = {
     "run_length": Variable(("y", "x"), RATIO, "entries of the pixel; pixels follow row by row"),
@@ -49,8 +49,8 @@ def ingest(capture: Capture) -> xr.Dataset:
 
 
 def ingest_array(array: Any, options: CaptureOptions) -> xr.Dataset:
-    """Like `ingest`, for an array of numbers, an object array of stamps or a sparse matrix."""
-    return _photons(layout_of([in_memory(array)], options))
+    """Like `ingest`, for an array, a DataArray, a Dataset, a DataFrame or a sparse matrix."""
+    return _photons(open_array(array, options))
 
 
 def _photons(layout: Layout) -> xr.Dataset:
@@ -65,10 +65,12 @@ def _photons(layout: Layout) -> xr.Dataset:
         raise layout.error(
             "holds no photons. Check `variable`, `missing`, `region` and `frame_range`."
         )
-    lengths, extents, holes, saturated = dask.compute(
-        *(joined[name] for name in ("run_length", "extent", "holes", "saturated"))
+    lengths, extents, holes, saturated, outermost = dask.compute(
+        *(joined[name] for name in ("run_length", "extent", "holes", "saturated", "outermost"))
     )
     warnings = _warnings(holes.sum(), saturated.sum())
+    if layout.bins is None and np.count_nonzero(lengths) > 4 * OUTERMOST:
+        warnings += _stray_times(np.sort(outermost), reversed_=layout.options.reversed)
     if layout.options.reversed and layout.bins is None:
         last_code = _last_code(layout, extents, maps.offsets)
         joined["time"], extents = joined["time"] + float(last_code), extents + last_code
@@ -90,8 +92,8 @@ def _photons(layout: Layout) -> xr.Dataset:
         "bins": layout.bins,
         "periodic": layout.options.periodic,
         "frames": layout.frames,
-        "seconds_per_unit": seconds_per_unit(layout),
-        "simulated": layout.options.simulated or layout.first.facts.simulated,
+        "seconds_per_unit": layout.time_axis.seconds_per_unit,
+        "simulated": layout.options.simulated,
         "warnings": [*layout.warnings, *maps.warnings, *warnings],
     }
     photons = labelled(PHOTONS_SCHEMA, arrays, attrs)
@@ -127,3 +129,17 @@ def _warnings(holes: int, saturated: int) -> list[str]:
             "their last photon and only roughly the rate at it."
         )
     return warnings
+
+
+def _stray_times(outermost: Floats, *, reversed_: bool) -> list[str]:
+    """Without `bins` the window ends at the last stamp, so one that is far out stretches it."""
+    first, last = outermost[OUTERMOST - 1], outermost[-OUTERMOST]
+    far = max(outermost[[0, -1]], key=lambda time: max(first - time, time - last))
+    if max(first - far, far - last) <= _STRAY_SPANS * max(last - first, 1e-300) or first == last:
+        return []
+    far, first, last = (-far, -last, -first) if reversed_ else (far, first, last)
+    return [
+        f"A photon has the time {far:.12g}, and nearly all others lie from {first:.12g} to "
+        f"{last:.12g}. It stretches the window. If it is a mistake, add its code to `missing`, or "
+        "set `crop.gate`."
+    ]

@@ -47,9 +47,11 @@ def render(settings: SimulatedCapture) -> xr.Dataset:
     (4, 6, 100)
     """
     rows, columns = settings.grid
-    surface = load_surface(settings, shape=(rows, columns))
+    surface = load_surface(
+        settings, shape=(rows, columns), seconds_per_unit=seconds(settings.bin_width)
+    )
     _check_delays(surface.tau, settings)
-    pulse = load_pulse(settings.pulse)
+    pulse, notes = load_pulse(settings.pulse, surface.seconds_per_unit)
     sensor = FrameSensor(
         pulse, settings.secondary_delay, settings.bins, settings.frames, NO_PHOTON, settings.seed
     )
@@ -66,7 +68,7 @@ def render(settings: SimulatedCapture) -> xr.Dataset:
         "simulated": True,
         "sigma_t": pulse.width,
         "seconds_per_unit": seconds(settings.bin_width),
-        "warnings": surface.warnings,
+        "warnings": surface.warnings + notes,
     }
     return labelled(
         FRAMES, {"stamps": da.concatenate(bands), "tau": surface.tau, "hot": hot}, attrs

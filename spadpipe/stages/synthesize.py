@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from spadpipe.arrays import Floats
 from spadpipe.config.base import seconds
+from spadpipe.config.maps import MapFile
 from spadpipe.config.scene import Scene
 from spadpipe.config.sensor import Sensor
 from spadpipe.errors import SpadpipeError
@@ -43,7 +44,8 @@ def synthesize(
     sensor : Sensor, optional
         Its `sensor` section. Default: an ideal detector.
     array : array_like, optional
-        A map of delays to use in place of the scene's file.
+        A map of delays to use in place of the scene's file. Named dimensions, units and masks
+        count.
 
     Returns
     -------
@@ -60,8 +62,9 @@ def synthesize(
     (2048,)
     """
     sensor = sensor or Sensor()
-    maps = load_surface(scene, array=array)
-    pulse = load_pulse(scene.pulse).with_jitter(sensor.jitter)
+    maps = load_surface(scene, array=array, seconds_per_unit=seconds(scene.time_unit))
+    pulse, notes = load_pulse(scene.pulse, maps.seconds_per_unit)
+    pulse = pulse.with_jitter(sensor.jitter)
     background = _background(scene)
     window = scene.window or _default_window(maps, pulse)
     _check_window(maps, pulse, window)
@@ -78,8 +81,8 @@ def synthesize(
     if scene.background_map:
         arrays["background_share"] = _background_share(scene, maps)
     if scene.echoes:
-        arrays |= _echoes(scene, arrays["flux"])
-    warnings = maps.warnings + _window_warnings(maps, pulse, window)
+        arrays |= _echoes(scene, maps, arrays["flux"])
+    warnings = maps.warnings + notes + _window_warnings(maps, pulse, window)
     if scene.window is None and background.photons(*window) > 0:
         warnings.append(
             f"No `window` was given, so it is [{window[0]:g}, {window[1]:g}]. With background "
@@ -95,7 +98,7 @@ def synthesize(
         "source": "scene",
         "simulated": True,
         "window": list(window),
-        "seconds_per_unit": seconds(scene.time_unit),
+        "seconds_per_unit": maps.seconds_per_unit,
         "sigma_t": pulse.width,
         "alpha0": scene.flux,
         "gaussian_pulse": isinstance(pulse, GaussianPulse),
@@ -121,7 +124,9 @@ def _background(scene: Scene) -> Background:
 def _background_share(scene: Scene, maps: SurfaceMaps) -> Floats:
     assert scene.background_map
     lit = np.isfinite(maps.tau)
-    values = light_map(scene.background_map, "background", lit.shape, resample=bool(scene.grid))
+    values = light_map(
+        scene.background_map, "background", lit.shape, maps.source, resample=bool(scene.grid)
+    )
     if np.isnan(values[lit]).any() or not values[lit].any():
         raise SpadpipeError(
             f"{scene.background_map.file}: must be finite wherever the scene has a delay, and not "
@@ -137,13 +142,24 @@ def _background_share(scene: Scene, maps: SurfaceMaps) -> Floats:
     return np.where(lit, (1 - even) * values / values[lit].sum() + even / lit.sum(), 0)
 
 
-def _echoes(scene: Scene, flux: Floats) -> dict[str, Floats]:
+def _echoes(scene: Scene, maps: SurfaceMaps, flux: Floats) -> dict[str, Floats]:
     resample, shape = bool(scene.grid), flux.shape
+
+    def in_time_units(source: MapFile) -> Floats:
+        values, stored = map_on_grid(source, "echo's delay", shape, maps.source, resample=resample)
+        if not (unit := stored.facts.unit):
+            return values
+        if not maps.seconds_per_unit:
+            raise SpadpipeError(f"{stored}: is in {unit.name}. Give the scene's `time_unit`.")
+        return values * unit.seconds / maps.seconds_per_unit
+
     delays, strengths = np.swapaxes(
         [
             (
-                map_on_grid(echo.delay, "echo's delay", shape, resample=resample),
-                light_map(echo.strength, "strength of an echo", shape, resample=resample),
+                in_time_units(echo.delay),
+                light_map(
+                    echo.strength, "strength of an echo", shape, maps.source, resample=resample
+                ),
             )
             for echo in scene.echoes
         ],
@@ -168,11 +184,12 @@ def _check_window(maps: SurfaceMaps, pulse: Pulse, window: tuple[float, float]) 
         raise SpadpipeError(
             f"scene.window: the delays run from {first:g} to {last:g}, outside the window "
             f"[{window[0]:g}, {window[1]:g}]. Widen the window, or set `tau_range` or `scale`."
+            + "".join(f" {doubt}" for doubt in maps.warnings if "`missing: [" in doubt)
         )
     if length > MAX_WINDOW_FEATURES * pulse.feature:
         raise SpadpipeError(
             f"scene.window: it is over {MAX_WINDOW_FEATURES:g} pulse widths long. Check that the "
-            "pulse and the window are in the same unit."
+            "pulse, the delays and the window are in the same unit."
         )
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from spadpipe.store.files import write_atomically
@@ -12,8 +13,13 @@ from spadpipe.store.files import write_atomically
 _SETTLED_NS = 2 * 10**9
 
 
-def input_checksums(paths: list[Path], *, cache: Path) -> dict[Path, str]:
+def input_checksums(
+    paths: list[Path], *, cache: Path, behind: Callable[[Path], list[Path] | None]
+) -> dict[Path, str]:
     """The SHA-256 of each file; of a folder, that of its files' names and checksums.
+
+    The files `behind` one, such as the sources of a virtual dataset, count in its checksum.
+    None says that it needs no other.
 
     `cache` remembers them for as long as a file's inode, size and times stay the same. Those
     include the time of the last change, which no tool can set back.
@@ -22,7 +28,7 @@ def input_checksums(paths: list[Path], *, cache: Path) -> dict[Path, str]:
         known = json.loads(cache.read_text(encoding="utf-8"))
     except (OSError, ValueError):
         known = {}
-    settled = {}
+    settled: dict[str, object] = {}
 
     def checksum(path: Path) -> str:
         if path.is_dir():
@@ -38,7 +44,17 @@ def input_checksums(paths: list[Path], *, cache: Path) -> dict[Path, str]:
             settled[key] = digest
         return str(digest)
 
-    checksums = {path: checksum(path) for path in paths}
+    def with_sources(path: Path) -> str:
+        own = checksum(path)
+        # Opening every file of a long series on every run would be slow.
+        sources = None if known.get(f"alone {own}") else behind(path)
+        if sources is None:
+            settled[f"alone {own}"] = True
+            return own
+        digests = [checksum(source) for source in sources]
+        return hashlib.sha256(" ".join([own, *digests]).encode()).hexdigest() if digests else own
+
+    checksums = {path: with_sources(path) for path in paths}
     # Only a run that got as far as working has made the folder.
     if settled != known and cache.parent.is_dir():
         write_atomically(cache, json.dumps(settled))

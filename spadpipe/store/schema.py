@@ -6,6 +6,9 @@ from typing import Any
 
 import xarray as xr
 
+from spadpipe.store.netcdf import allow_saving_to_netcdf
+from spadpipe.version import __version__
+
 TIME = "time unit"
 TIME_SQUARED = "time unit^2"
 PHOTONS = "photons"
@@ -38,7 +41,8 @@ def labelled(schema: Schema, arrays: Mapping[str, Any], attrs: Mapping[str, Any]
         declared = schema[name]
         dims = declared.dims[len(declared.dims) - array.ndim :]
         variables[name] = (dims, array, {"units": declared.units, "long_name": declared.meaning})
-    return xr.Dataset(variables, attrs=dict(attrs))
+    allow_saving_to_netcdf()
+    return xr.Dataset(variables, attrs={**attrs, "spadpipe_version": __version__})
 
 
 def inherited(dataset: xr.Dataset) -> dict[str, Any]:

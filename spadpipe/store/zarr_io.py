@@ -11,6 +11,7 @@ from zarr.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from spadpipe.errors import SpadpipeError
+from spadpipe.store.netcdf import allow_saving_to_netcdf, decoded
 from spadpipe.store.progress import compute_with_progress
 from spadpipe.version import FORMAT_VERSION, __version__
 
@@ -68,13 +69,19 @@ def open_store(path: str | Path) -> xr.Dataset:
     Parameters
     ----------
     path : str or Path
-        A store, such as results/NAME/comparison.zarr.
+        A store, such as results/NAME/comparison.zarr, or a result that was saved to netCDF.
 
     Returns
     -------
     xarray.Dataset
         The store, backed by dask.
     """
+    allow_saving_to_netcdf()
+    if Path(path).is_file():
+        try:
+            return decoded(xr.load_dataset(path)).drop_encoding()
+        except (OSError, ValueError):
+            raise SpadpipeError(f"{path}: is neither a store nor netCDF. Check the path.") from None
     try:
         attrs = json.loads((Path(path) / ".zattrs").read_text(encoding="utf-8"))
         version = int(attrs["format_version"])
@@ -87,7 +94,8 @@ def open_store(path: str | Path) -> xr.Dataset:
             f"{path}: has format version {version}, and this spadpipe reads up to "
             f"{FORMAT_VERSION}. Upgrade spadpipe."
         )
-    return xr.open_zarr(path, consolidated=True)
+    # The chunks and the codec of this store would not suit another.
+    return xr.open_zarr(path, consolidated=True).drop_encoding()
 
 
 def read_store(path: Path, *, in_memory_below: int) -> xr.Dataset:

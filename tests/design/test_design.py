@@ -104,7 +104,7 @@ def test_the_map_wants_more_pixels_with_more_signal_and_less_background(tmp_path
             "`detection: first_photon` and `spad.dead_time` are two detectors",
         ),
         ({"pulses": 9, "spad": {"dead_time": "5 ms"}}, "spad.dead_time: it is over 1,000"),
-        ({"photons": {"signal": 1e300}}, "photons: .* outside the range"),
+        ({"photons": {"signal": 1e-300}}, "photons: .* outside the range"),
         ({"photons": {"signal": 1e20}, "pulses": 9, "detection": "first_photon"}, "blinds"),
     ],
 )

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import spadpipe
 from spadpipe.capture.split import split_photons
+from spadpipe.cli.app import app
 from spadpipe.config.capture import CaptureOptions
 from spadpipe.model import Receiver
 from spadpipe.runs import Runs
@@ -148,3 +149,21 @@ def test_pixels_whose_truth_is_unknown_are_counted():
     left_out = 24 * 24 - comparison["pixels"].item()
     assert 0.8 * 288 < left_out <= 288
     assert any(f"{left_out} of 576 pixels" in warning for warning in comparison.attrs["warnings"])
+
+
+def test_a_gate_in_another_period_keeps_the_same_photons():
+    counts, keys = cube(waves(8), 60, 20), exposure(0.2, CUBE | {"periodic": True}, trials=5)
+    first, later = (
+        spadpipe.analyse(keys | {"crop": {"gate": [35 + shift, 85 + shift]}}, array=counts)
+        for shift in (0, 128)
+    )
+    assert first.mse.equals(later.mse)
+
+
+@pytest.mark.parametrize("signal", [8, 200])
+def test_inspect_proposes_an_exposure_that_the_capture_can_give(tmp_path, signal):
+    np.save(tmp_path / "cube.npy", cube(waves(12), signal, 2))
+    app(["inspect", str(tmp_path / "cube.npy"), "--out", str(tmp_path)], standalone_mode=False)
+    attrs = spadpipe.analyse(tmp_path / "cube.yaml").attrs
+    assert (attrs["draw"], attrs["estimator"]) == ("exposure", "global ML")
+    assert attrs["share"] * signal == pytest.approx(min(3, signal / 4), rel=0.15)

@@ -10,12 +10,17 @@ import xarray as xr
 from PIL import Image
 from readers.capture_files import photons_of, read, save_mat73
 
-from spadpipe.capture.readers.maps import read_map, read_pulse_table
+from spadpipe.capture.readers.maps import open_map
+from spadpipe.capture.readers.pulse_table import read_pulse_table
 from spadpipe.config.maps import MapFile
 from spadpipe.errors import SpadpipeError
 
 GRID = np.array([[1.5, 2.25, np.nan], [-4.0, np.inf, 6.0]])
 LABELLED = xr.Dataset({"tau": (("y", "x"), GRID)}, coords={"y": [0, 1], "x": [0, 1, 2]})
+
+
+def read_map(source):
+    return open_map(source).values
 
 
 def _hdf5(path):
@@ -134,7 +139,7 @@ def test_ambiguous_or_faulty_text_is_named(text, message, tmp_path):
     ],
 )
 def test_pulse_tables(text, times, tmp_path):
-    found, values = read_pulse_table(MapFile(file=table(tmp_path, text)))
+    found, values, *_ = read_pulse_table(MapFile(file=table(tmp_path, text)))
     assert values.tolist() == [0.05, 1, 0.5]
     assert times == (None if found is None else found.tolist())
 

@@ -21,6 +21,7 @@ _MASKED = {
     Flag.NO_REFERENCE: "in holes of the reference map",
 }
 _NOTABLE_SHARE = 0.02
+MOSTLY_WITHOUT_PULSE = "Most pixels with photons show no pulse"
 _SET_PERIODIC = "set capture.periodic: true"
 
 
@@ -64,6 +65,11 @@ def on_masks(flag: Integers) -> Iterator[str]:
         yield (
             f"The crop masked {masked:,} of {flag.size:,} pixels "
             f"({100 * masked / flag.size:.3g}%): {kinds}. They are left out at every N."
+        )
+    if counts[Flag.NO_PULSE] > counts[Flag.GOOD] + counts[Flag.BORROWED_WINDOW]:
+        yield (
+            f"{MOSTLY_WITHOUT_PULSE}. If the scene fills the view, the file is misread: check "
+            "`axes`, `missing`, `variable` and the gate."
         )
     borrowed = counts[Flag.BORROWED_WINDOW]
     if borrowed > _NOTABLE_SHARE * counts[Flag.GOOD]:

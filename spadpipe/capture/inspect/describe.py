@@ -12,7 +12,7 @@ from typing import IO, Any
 import xarray as xr
 import yaml
 
-from spadpipe.capture.crop.warnings import suggests_periodic
+from spadpipe.capture.crop.warnings import MOSTLY_WITHOUT_PULSE, suggests_periodic
 from spadpipe.capture.inspect.figure import figure_png
 from spadpipe.capture.inspect.preview import Preview, preview_of, signal_to_background
 from spadpipe.capture.inspect.proposal import propose
@@ -57,6 +57,9 @@ def describe(files: Sequence[Path], known: Mapping[str, Any], *, out: Path) -> I
     shape = (len(layout.rows), len(layout.columns))
     yield f"\nLikely layout: {layout.title}, {shape[0]} rows × {shape[1]} columns"
     yield from (f"  {key}: {as_yaml(keys[key])}  ({reason})" for key, reason in reasons.items())
+    yield from (
+        f"Unsure: {doubt} Check the figure, and --set what you know." for doubt in proposal.doubts
+    )
     if isinstance(layout, Stack):
         if "missing" not in keys:
             yield "  missing: []  (no code stands out)"
@@ -73,6 +76,10 @@ def describe(files: Sequence[Path], known: Mapping[str, Any], *, out: Path) -> I
     if periodic:
         preview = preview_of(capture.model_copy(update={key: keys[key] for key in periodic}))
     yield from _findings(preview)
+    if isinstance(preview.truth, xr.Dataset) and any(
+        MOSTLY_WITHOUT_PULSE in each for each in preview.truth.attrs["warnings"]
+    ):
+        yield "Unsure: this reading may be wrong. Check the figure, and --set what you know."
     stem = re.sub(r"[*?\[\]]+", "", Path(names[0]).stem).strip("._- ") or "capture"
     with _new_file(out, f"{stem}-inspect", ".png") as figure:
         figure.write(figure_png(preview, title=Path(names[0]).name))
@@ -84,9 +91,12 @@ def describe(files: Sequence[Path], known: Mapping[str, Any], *, out: Path) -> I
     # The experiment may lie in another folder than the one its maps were named from.
     for key in ("mask", "offsets", "reference"):
         if (source := getattr(capture, key)) is not None:
-            keys[key] = source.model_dump(mode="json", exclude_none=True)
+            keys[key] = source.model_dump(mode="json", exclude_defaults=True)
+    has_width = layout.time_axis.seconds_per_unit is not None
     signal = float(preview.truth["signal"].fillna(0).mean())
-    text = starter_text(keys, reasons, gate=preview.gate, shape=shape, signal=signal)
+    text = starter_text(
+        keys, reasons, gate=preview.gate, shape=shape, signal=signal, has_width=has_width
+    )
     with _new_file(out, stem, ".yaml") as experiment:
         experiment.write(text.encode())
     yield f"Wrote {experiment.name}"

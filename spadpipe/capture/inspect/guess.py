@@ -53,6 +53,14 @@ def guess_depth(sample: NDArray[Any], depths: Sequence[int]) -> tuple[int, str]:
     return flattest, "frame"
 
 
+def stands_out(sample: NDArray[Any], depth: int, depths: Sequence[int]) -> bool:
+    """Whether the frames are clearly more alike than the slices along any other axis."""
+    values = np.nan_to_num(sample.astype(np.float64), posinf=0, neginf=0)
+    return all(
+        _contrast(values, axis) > 2 * _contrast(values, depth) for axis in depths if axis != depth
+    )
+
+
 def _contrast(values: NDArray[Any], axis: int) -> float:
     """How much the slices' means differ, over what independent values would give."""
     lines = np.moveaxis(values, axis, -1).reshape(-1, values.shape[axis])

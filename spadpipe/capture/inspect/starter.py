@@ -18,6 +18,7 @@ def starter_text(
     gate: tuple[float, float] | None,
     shape: tuple[int, int],
     signal: float,
+    has_width: bool,
 ) -> str:
     """`signal` is the mean of the photons that a pixel has above its background."""
     lines = ["# Proposed by `spadpipe inspect`. Check each line that has a comment.", "capture:"]
@@ -25,7 +26,7 @@ def starter_text(
         lines.append(
             f"  {key}: {as_yaml(value)}" + (f"  # {reasons[key]}" if key in reasons else "")
         )
-    if "bin_width" not in capture:
+    if not has_width:
         lines.append("  # bin_width: 55 ps  # the time of one bin, for results in metres")
     if "reversed" not in capture:
         lines.append("  # reversed: true  # if the codes run backwards; stamps then need `bins`")

@@ -1,8 +1,10 @@
 """From a capture's settings to its layout, by the files' headers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from spadpipe.capture.readers.axes import DENSE_AXES, axes_of, without_spare_axes
 from spadpipe.capture.readers.containers.raw import raw_array
 from spadpipe.capture.readers.containers.registry import choose, listing, variables_in
 from spadpipe.capture.readers.layouts.base import Layout, misfit, unlike
@@ -12,13 +14,13 @@ from spadpipe.capture.readers.layouts.events import Events, Table, named_columns
 from spadpipe.capture.readers.layouts.matrix import Matrix
 from spadpipe.capture.readers.layouts.scan import Scan
 from spadpipe.capture.readers.layouts.stack import Stack
+from spadpipe.capture.readers.maps import squeezed
 from spadpipe.capture.readers.pixel_maps import read_pixel_maps
 from spadpipe.capture.readers.stored import Stored
 from spadpipe.config.capture import Capture, CaptureOptions, Columns
 from spadpipe.errors import SpadpipeError
 
 EVENT_ROLES = {"x", "y", "time"}
-DENSE_AXES = ({"y", "x", "bin"}, {"y", "x", "frame"})
 
 
 def capture_shape(capture: Capture) -> tuple[int, int]:
@@ -32,70 +34,90 @@ def capture_shape(capture: Capture) -> tuple[int, int]:
 
 
 def open_capture(capture: Capture) -> Layout:
-    found = [_photons_in(path, capture) for path in capture.file]
-    tables = [each for each in found if isinstance(each, dict)]
-    arrays = [each for each in found if isinstance(each, Stored)]
-    if any(stored.facts.simulated for stored in arrays):
-        capture = capture.model_copy(update={"simulated": True})
-    if tables and arrays:
-        raise unlike(arrays[0], tables[0]["time"])
-    return _checked(Events(tables, capture)) if tables else layout_of(arrays, capture)
+    found: list[Stored | Table] = []
+    covered: set[Path] = set()
+    for path in capture.file:
+        if capture.raw is not None:
+            found.append(raw_array(path, capture.raw, capture))
+        # Each file of a TIFF series gives the whole series, which must count once.
+        elif path not in covered:
+            found.append(photons := _photons_among(variables_in(path), capture.variable, capture))
+            covered.update(source.resolve() for source in _first(photons).facts.sources)
+    # A virtual dataset holds its sources' photons, even those of files that came before it.
+    kept = [each for each in found if _first(each).path not in covered]
+    return _layout_of(kept, capture)
 
 
-def _photons_in(path: Path, capture: Capture) -> Stored | Table:
-    """A file's array, or the named columns of its event list."""
-    if capture.raw is not None:
-        return raw_array(path, capture.raw, capture)
-    variables = variables_in(path)
-    axes = set(capture.axes or ())
+def open_array(array: Any, options: CaptureOptions) -> Layout:
+    """The layout of a capture in memory."""
+    from spadpipe.capture.readers.containers.memory import variables_of
+
+    return _layout_of([_photons_among(variables_of(array), None, options)], options)
+
+
+def _first(photons: Stored | Table) -> Stored:
+    return photons["time"] if isinstance(photons, dict) else photons
+
+
+def _photons_among(
+    variables: Mapping[str, Stored], name: str | None, options: CaptureOptions
+) -> Stored | Table:
+    """The array, or the named columns of an event list."""
+    axes = set(options.axes or ())
     if axes <= {"y", "x"} or "time" in axes:
-        table = named_columns(variables, capture.variable, capture.columns or Columns())
+        table = named_columns(variables, name, options.columns or Columns())
         has_cells = any(stored.kind == "cells" for stored in variables.values())
         if table.keys() >= EVENT_ROLES and ("time" in axes or not has_cells):
             return table
-        if capture.columns or (
+        if options.columns or (
             len(table) > 1 and all(len(v.shape) == 1 for v in variables.values())
         ):
             raise SpadpipeError(
-                f"{path}: has no column for {' or '.join(sorted(EVENT_ROLES - table.keys()))}. "
+                f"{next(iter(variables.values())).path}: has no column for "
+                f"{' or '.join(sorted(EVENT_ROLES - table.keys()))}. "
                 f"Name it in `columns`, from: {listing(variables)}."
             )
-    return choose(variables, capture.variable, min_axes=2)
+    volumes = {
+        key: each
+        for key, each in variables.items()
+        if len(squeezed(each.shape)) > 2 or each.problem
+    }
+    wants_volume = name is None and len(volumes) == 1 and (not axes or axes in DENSE_AXES)
+    if wants_volume and all(each.kind == "array" for each in variables.values()):
+        return choose(volumes, None, min_axes=2)
+    return choose(variables, name, min_axes=2)
 
 
-def layout_of(files: Sequence[Stored], options: CaptureOptions) -> Layout:
+def _layout_of(found: Sequence[Stored | Table], options: CaptureOptions) -> Layout:
     """The layout that the kind of array and its axes stand for."""
-    first = files[0]
-    if first.kind == "scan":
+    tables = [each for each in found if isinstance(each, dict)]
+    files = [each for each in found if isinstance(each, Stored)]
+    if any(_first(each).facts.simulated for each in found):
+        options = options.model_copy(update={"simulated": True})
+    if tables and files:
+        raise unlike(files[0], tables[0]["time"])
+    if tables:
+        return _checked(Events(tables, options, by_name=True))
+    if files[0].kind == "scan":
         return _checked(Scan(files, options))
-    axes = _axes(first, options)
+    wanted = options.axes
+    files = [without_spare_axes(each, wanted) for each in files]
+    first, axes = files[0], axes_of(files[0], wanted)
+    for stored in files[1:]:
+        axes_of(stored, axes)
     options = options.model_copy(update={"axes": axes})
     if "time" in axes:
-        return _checked(Events([numbered_columns(stored, axes) for stored in files], options))
+        tables = [numbered_columns(stored, axes) for stored in files]
+        return _checked(Events(tables, options, by_name=False))
     if first.kind == "cells":
         return _checked(Cells(files, options))
     if "pixel" in axes:
-        return _checked(Matrix(files, options))
+        return _checked(Matrix([each.without_open_end() for each in files], options))
     if len(axes) == 2:
         raise misfit(first, axes)
-    return _checked((Cube if "bin" in axes else Stack)(files, options))
-
-
-def _axes(stored: Stored, options: CaptureOptions) -> tuple[str, ...]:
-    """The axes that the user gave, or else those that the file names."""
-    named = stored.facts.axes or ()
-    known = set(named) in DENSE_AXES
-    if options.axes is None and not known:
-        raise SpadpipeError(
-            f"{stored}: is {stored.summary}, and does not say which axis is which. Give `axes`, "
-            "such as [y, x, bin] or [frame, y, x]; `spadpipe inspect` proposes them."
-        )
-    if known and options.axes not in (None, named):
-        raise SpadpipeError(
-            f"{stored}: names its axes [{', '.join(named)}], but `axes` is "
-            f"[{', '.join(options.axes or ())}]. Correct or remove `axes`."
-        )
-    return options.axes or named
+    return _checked(
+        (Cube if "bin" in axes else Stack)([each.without_open_end() for each in files], options)
+    )
 
 
 def _checked(layout: Layout) -> Layout:

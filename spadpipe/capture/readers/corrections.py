@@ -11,6 +11,9 @@ from spadpipe.capture.readers.layouts.base import Layout
 from spadpipe.capture.readers.tally import Tally, compact
 from spadpipe.runs import Runs, offsets_from_lengths
 
+OUTERMOST = 4
+_MOST_COUNTS = 1e30
+
 
 def corrected_band(layout: Layout, offsets: Floats | None, tally: Tally) -> dict[str, NDArray[Any]]:
     """A band's entries, and for each pixel what the whole capture's window and warnings need.
@@ -22,6 +25,12 @@ def corrected_band(layout: Layout, offsets: Floats | None, tally: Tally) -> dict
     if tally.counts.dtype.kind == "f" and not (finite := np.isfinite(tally.counts)).all():
         holes[tally.pixels[np.isinf(tally.counts)]] = True
         tally = tally.keep(finite)
+    if (scale := layout.time_axis.scale) != 1:
+        # 0.88 ns in bins of 55 ps is 16, and not 16.000000000000004.
+        bins = tally.times * np.float64(scale)
+        tally = tally._replace(
+            times=np.where(np.isclose(bins, np.rint(bins), 2e-7, 0), np.rint(bins), bins)
+        )
     tally = Tally(tally.lengths, compact(tally.times), compact(tally.counts))
     _check_codes(layout, tally)
     if options.reversed:
@@ -29,6 +38,14 @@ def corrected_band(layout: Layout, offsets: Floats | None, tally: Tally) -> dict
         tally = _reversed(tally, layout.bins or 1)
     if options.count_scale != 1:
         tally = tally._replace(counts=tally.counts / options.count_scale)
+    if (
+        tally.counts.dtype.kind == "f"
+        and (most := np.abs(tally.counts).max(initial=0)) > _MOST_COUNTS
+    ):
+        raise layout.error(
+            f"holds a count of {most:.3g}. If that value marks a hole, add it to `missing`; "
+            "otherwise correct `count_scale`."
+        )
     saturated = np.zeros_like(holes)
     if options.coates and layout.frames:
         tally, saturated = _without_pile_up(layout, tally, layout.frames)
@@ -39,6 +56,7 @@ def corrected_band(layout: Layout, offsets: Floats | None, tally: Tally) -> dict
         "time": compact(tally.times),
         "count": compact(tally.counts),
         "extent": np.array([_extent(tally)]),
+        "outermost": _outermost(tally),
         "holes": holes,
         "saturated": saturated,
     }
@@ -50,6 +68,13 @@ def _extent(tally: Tally) -> tuple[float, float]:
     if len(offsets) == 1:
         return np.inf, -np.inf
     return float(tally.times[offsets[:-1]].min()), float(tally.times[offsets[1:] - 1].max())
+
+
+def _outermost(tally: Tally) -> Floats:
+    """The few earliest and latest of the times at which a pixel's run starts or ends."""
+    offsets = offsets_from_lengths(tally.lengths[tally.lengths > 0])
+    ends = np.sort(tally.times[np.union1d(offsets[:-1], offsets[1:] - 1)]).astype(float)
+    return ends if len(ends) <= 2 * OUTERMOST else np.append(ends[:OUTERMOST], ends[-OUTERMOST:])
 
 
 def _check_codes(layout: Layout, tally: Tally) -> None:

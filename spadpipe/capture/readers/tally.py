@@ -38,12 +38,20 @@ class Tally(NamedTuple):
         return Tally(self.lengths[pixels], times, counts)
 
 
+def is_code(values: NDArray[Any], codes: Sequence[float]) -> Booleans:
+    """Where a value is one of the codes. −999.9 is another number once it has been a float32."""
+    found = np.zeros(values.shape, bool)
+    with np.errstate(over="ignore"):
+        for code in codes:
+            found |= values == code
+            if values.dtype == np.float64 and (code % 1 or abs(code) > 2**53):
+                found |= values == float(np.float32(code))
+    return found
+
+
 def is_photon(stamps: NDArray[Any], missing: Sequence[float]) -> Booleans:
     """Where a stamp is finite and no code for "no photon"."""
-    present = np.isfinite(stamps)
-    for code in missing:
-        present &= stamps != code
-    return present
+    return np.isfinite(stamps) & ~is_code(stamps, missing)
 
 
 def is_whole(values: NDArray[Any]) -> bool:

@@ -13,8 +13,11 @@ Row = tuple[int, list[str]]
 """A line's number and its fields."""
 
 _HOLES = r"|na|n/a|#n/a|null"
-_NUMBER = re.compile(r"[-+−]?([.,]?\d[\d.,'’]*(e[-+]?\d+)?|nan|inf|infinity)" + _HOLES, re.I)
+_NUMBER = re.compile(
+    r"[-+−]?([.,]?\d[\d.,'’]*(e[-+]?\d+)?|nan|inf|infinity|true|false)" + _HOLES, re.I
+)
 _HOLE = re.compile(rf"^[^\S\n]*({_HOLES})[^\S\n]*$", re.I | re.M)
+_TRUTH = re.compile(r"^[^\S\n]*(?:(true)|false)[^\S\n]*$", re.I | re.M)
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -56,6 +59,7 @@ class NumberParser:
         try:
             values = np.array(fields, dtype=np.float64)
         except ValueError:
+            text = _TRUTH.sub(lambda word: "1" if word[1] else "0", text)
             fields = _HOLE.sub("nan", text.replace(",", ".").replace("−", "-")).split("\n")
             try:
                 values = np.array(fields, dtype=np.float64)
@@ -97,7 +101,7 @@ class NumberParser:
         position = next(index for index, field in enumerate(fields) if not _converts(field))
         return SpadpipeError(
             f"{self._path}: {self._describe(rows, position)} is no plain number. Write numbers "
-            "without units or thousands separators, and no text below them."
+            "without units or thousands separators."
         )
 
 

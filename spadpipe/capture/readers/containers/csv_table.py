@@ -10,55 +10,81 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spadpipe.arrays import Floats
-from spadpipe.capture.readers.containers.csv_heading import numeric_columns, split_heading
+from spadpipe.capture.readers.containers.csv_heading import (
+    bin_width_above,
+    numeric_columns,
+    split_heading,
+    without_footer,
+)
 from spadpipe.capture.readers.containers.csv_numbers import NumberParser, Row, is_number
+from spadpipe.capture.readers.labels import Unit, split_unit, unit_named
 from spadpipe.capture.readers.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES, check_limit
-from spadpipe.capture.readers.stored import Stored
+from spadpipe.capture.readers.stored import Facts, Stored
 from spadpipe.errors import SpadpipeError
 from spadpipe.text import text_encoding
 
 _SAMPLE_LINES = 500
 _BATCH_FIELDS = 2**17
-_STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*([-+−]?[.,]?\d|(nan|inf)\b)""", re.IGNORECASE)
+_STARTS_WITH_NUMBER = re.compile(
+    r"""[\s"',;|]*([-+−]?[.,]?\d|(nan|inf|true|false)\b)""", re.IGNORECASE
+)
 _BLANK = ",;| \t\n\u00a0\x1a"
 
 
 def variables(path: Path) -> Iterator[Stored]:
     check_limit(path.stat().st_size, MAX_TEXT_BYTES, what="bytes of text", where=path)
-    names, table = _table(path)
+    names, units, table, facts = _table(path)
     # Headings such as c1, c2, c3 only number the columns of a grid.
     if len({re.sub(r"\d+", "", name) for name in names}) <= 1:
-        yield Stored(path, "", table.shape, table.dtype, functools.partial(_read, path, ()))
-    for column, name in enumerate(names):
+        load = functools.partial(_read, path, ())
+        unit = units[0] if len(set(units)) == 1 else None
+        yield Stored(path, "", table.shape, table.dtype, load, facts=facts._replace(unit=unit))
+    for column, (name, unit) in enumerate(zip(names, units, strict=True)):
         load = functools.partial(_read, path, (column,))
-        yield Stored(path, name, (len(table),), table.dtype, load)
+        yield Stored(path, name, (len(table),), table.dtype, load, facts=facts._replace(unit=unit))
+
+
+def line_of(stored: Stored, row: int) -> int:
+    """The line of the file that holds a row of its table."""
+    numbers = (number for number, _ in _lines(stored.path) if number >= stored.facts.first_line)
+    return next(itertools.islice(numbers, row, None))
 
 
 def _read(path: Path, column: tuple[int, ...], index: tuple[Any, ...]) -> Any:
-    return _table(path)[1][(*index, *column)]
+    return _table(path).values[(*index, *column)]
 
 
-def _table(path: Path) -> tuple[list[str], Floats]:
+class _Table(NamedTuple):
+    names: list[str]
+    units: list[Unit | None]
+    values: Floats
+    facts: Facts
+
+
+def _table(path: Path) -> _Table:
     status = path.stat()
     return _parsed(path, (status.st_mtime_ns, status.st_ctime_ns, status.st_size))
 
 
 @functools.lru_cache(maxsize=1)
-def _parsed(path: Path, _version: tuple[int, ...]) -> tuple[list[str], Floats]:
+def _parsed(path: Path, _version: tuple[int, ...]) -> _Table:
     """The last table is kept, because its shape and each of its columns are asked for in turn."""
     lines = _lines(path)
     sample = list(itertools.islice(lines, _SAMPLE_LINES))
     delimiter = _delimiter([line for _, line in sample])
     rows = _rows(itertools.chain(sample, lines), delimiter)
-    header, data = split_heading(path, list(itertools.islice(rows, _SAMPLE_LINES)))
+    header, below, data = split_heading(path, list(itertools.islice(rows, _SAMPLE_LINES)))
     first = data[0]
+    rows = without_footer(path, itertools.chain(data, rows), first[1])
+    data = list(itertools.islice(rows, _SAMPLE_LINES))
     if not header:
-        _refuse_ambiguous(path, [line for number, line in sample if number >= first[0]], delimiter)
+        own = [line for number, line in sample if first[0] <= number <= data[-1][0]]
+        _refuse_ambiguous(path, own, delimiter)
     columns = numeric_columns(header, data)
     parser = NumberParser(path, delimiter, width=len(first[1]), columns=columns)
     rows = itertools.chain(data, rows)
@@ -69,9 +95,20 @@ def _parsed(path: Path, _version: tuple[int, ...]) -> tuple[list[str], Floats]:
     names = [header[column] for column in columns] if header else []
     if len({name.casefold() for name in names}) < len(names):
         raise SpadpipeError(f"{path}: two columns have the same heading. Rename one.")
-    if not header and not first[1][-1].strip() and np.isnan(table[:, -1]).all():
-        table = table[:, :-1]  # Each line ends in a delimiter.
-    return names, table
+    units = [
+        split_unit(name)[1] or (unit_named(below[column].strip("()[]")) if below else None)
+        for name, column in zip(names, columns, strict=False)
+    ]
+    open_ended = not header and not first[1][-1].strip() and bool(np.isnan(table[:, -1]).all())
+    if not header:
+        _refuse_numbered_columns(path, table[:, : table.shape[1] - open_ended], first[1])
+    if open_ended and table.shape[1] == 2:
+        table, open_ended = table[:, :1], False
+    titles = "".join(line for number, line in sample if number < first[0])
+    facts = Facts(
+        seconds_per_unit=bin_width_above(titles), first_line=first[0], open_ended=open_ended
+    )
+    return _Table(names, units, table, facts)
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -123,10 +160,21 @@ def _refuse_ambiguous(path: Path, lines: list[str], delimiter: str) -> None:
             f"{path}: '{lines[0].strip()}' may be two columns, or one number with a decimal "
             "comma. Name both columns in a header line, or use a decimal point."
         )
-    first = re.split(r"[,;|\s]+", lines[0].strip())
-    counting = len(first) > 1 and first == [str(column) for column in range(len(first))]
-    if counting and any("." in line for line in lines):
+
+
+def _refuse_numbered_columns(path: Path, table: Floats, fields: list[str]) -> None:
+    """pandas heads a grid with 0, 1, 2 and so on. Such a line is data if the next is like it."""
+    width, first = table.shape[1], table[0]
+    if len(table) < 2 or width < 2 or first[0] not in (0, 1) or (np.diff(first) != 1).any():
+        return
+    if not "".join(fields).replace(" ", "").isdigit():
+        return
+    rest = table[1:][np.isfinite(table[1:])]
+    has_decimals = bool((rest != np.rint(rest)).any())
+    # A short line of small numbers may well be an event, or the start of a mask or a pulse.
+    fits_in = np.abs(np.nan_to_num(table[1]) - first).max() <= (width if width > 3 else np.inf)
+    if (first[0] == 0 and has_decimals) or not fits_in:
         raise SpadpipeError(
-            f"{path}: the first line, 0 to {len(first) - 1}, may number the columns or be data. "
-            "Remove it, or write its values with a decimal point."
+            f"{path}: the first line, {first[0]:.0f} to {first[-1]:.0f}, may number the columns or "
+            "be data. Remove it, or write its values with a decimal point."
         )

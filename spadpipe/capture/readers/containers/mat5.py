@@ -138,7 +138,7 @@ class _Walker:
         strides = packed_strides(shape, dtype.itemsize, fortran=True)
         offset = self.stream.tell()
         in_place = strided(self.path, whole.name, shape, dtype, offset=offset, strides=strides)
-        return dataclasses.replace(in_place, facts=whole.facts)
+        return in_place.saying(matlab=True)
 
     def _loaded_whole(self, route: Route, shape: tuple[int, ...], dtype: Any, kind: Any) -> Stored:
         name = ".".join(step for step in route if step)

@@ -1,6 +1,5 @@
 """MATLAB files of version 7.3: HDF5, with each array's axes stored in reverse."""
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterator
@@ -12,7 +11,7 @@ import numpy as np
 
 from spadpipe.capture.readers.containers.hdf5 import open_file, stored_dataset
 from spadpipe.capture.readers.limits import MAX_CELLS, MAX_LOADED_BYTES, MAX_NESTING, check_limit
-from spadpipe.capture.readers.stored import Facts, Index, Stored, is_numeric
+from spadpipe.capture.readers.stored import Index, Stored, is_numeric
 from spadpipe.errors import SpadpipeError
 
 
@@ -21,14 +20,17 @@ def variables(path: Path) -> Iterator[Stored]:
         for name in file:
             if not name.startswith("#"):
                 for stored in _walk(path, name, file[name], depth=0):
-                    yield dataclasses.replace(stored, facts=Facts(matlab=True))
+                    yield stored.saying(matlab=True)
+
+
+def _is_text(attrs: Any) -> bool:
+    return bool(np.asarray(attrs.get("MATLAB_class", b"")).astype(str) == "char")
 
 
 def _walk(path: Path, name: str, node: Any, *, depth: int) -> Iterator[Stored]:
     check_limit(depth, MAX_NESTING, what="levels of nesting", where=path)
     attrs = node.attrs
-    is_text = np.asarray(attrs.get("MATLAB_class", b"")).astype(str) == "char"
-    if is_text or attrs.get("MATLAB_empty") or "MATLAB_object_decode" in attrs:
+    if _is_text(attrs) or attrs.get("MATLAB_empty") or "MATLAB_object_decode" in attrs:
         return
     if "MATLAB_sparse" in attrs:
         size = sum(part.nbytes for part in node.values())
@@ -46,7 +48,7 @@ def _walk(path: Path, name: str, node: Any, *, depth: int) -> Iterator[Stored]:
         load = functools.partial(_read_cells, path, node.name)
         yield Stored(path, name, node.shape[::-1], np.dtype(object), load, kind="cells")
     elif is_numeric(node.dtype):
-        stored = stored_dataset(path, name, node)
+        stored = stored_dataset(path, name, node, key=node.name)
         load = functools.partial(_read_transposed, stored.load)
         yield Stored(path, name, stored.shape[::-1], stored.dtype, load, stored.block[::-1])
 
@@ -81,6 +83,9 @@ def _read_cells(path: Path, name: str, index: Index) -> Any:
             # What an empty cell stores is its size, which would pass for stamps.
             if h5py.h5a.exists(cell, b"MATLAB_empty"):
                 continue
+            # Text is stored as 16-bit codes, which would pass for stamps too.
+            if cell.dtype == np.uint16 and _is_text(h5py.Dataset(cell).attrs):
+                raise SpadpipeError(f"{path}: a cell of '{name}' holds text. Save stamps.")
             shape = cell.shape
             size += 8 * math.prod(shape)
             check_limit(size, MAX_LOADED_BYTES, what="bytes in cells", where=path)

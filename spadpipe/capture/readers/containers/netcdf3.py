@@ -1,35 +1,29 @@
 """Classic netCDF files. Those of version 4 are HDF5."""
 
-import dataclasses
+import functools
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-from scipy.io import netcdf_file
+import xarray as xr
 
-from spadpipe.capture.readers.containers.conventions import says_simulated, unpacked
-from spadpipe.capture.readers.containers.strided import strided
-from spadpipe.capture.readers.stored import Facts, Stored, is_numeric
+from spadpipe.capture.readers.containers.conventions import labelled_by
+from spadpipe.capture.readers.stored import Index, Stored, is_numeric
+
+
+def _opened(path: Path) -> xr.Dataset:
+    return xr.open_dataset(path, engine="scipy", decode_cf=False)
 
 
 def variables(path: Path) -> Iterator[Stored]:
-    # SciPy would leave a file of its own open if the header turned out to be damaged.
-    with path.open("rb") as stream, netcdf_file(stream, mmap=True) as file:
-        # No view of the mapped file may be alive when it closes.
-        found = [_described(path, file, name) for name in file.variables]
-    return (stored for stored in found if is_numeric(stored.dtype))
+    with _opened(path) as dataset:
+        for name, variable in dataset.variables.items():
+            if is_numeric(variable.dtype):
+                load, grain = functools.partial(_read, path, str(name)), (1,) * variable.ndim
+                stored = Stored(path, str(name), variable.shape, variable.dtype, load, grain)
+                yield labelled_by(stored, variable, dataset)
 
 
-def _described(path: Path, file: netcdf_file, name: str) -> Stored:
-    variable = file.variables[name]
-    data = variable.data
-    mapping = data
-    while isinstance(mapping.base, np.ndarray):
-        mapping = mapping.base
-    dtype = data.dtype
-    if variable._attributes.get("_Unsigned") == b"true" and dtype.kind == "i":
-        dtype = np.dtype(dtype.str.replace("i", "u"))
-    offset = data.ctypes.data - mapping.ctypes.data
-    stored = strided(path, name, data.shape, dtype, offset=offset, strides=data.strides)
-    facts = Facts(axes=variable.dimensions, simulated=says_simulated(file._attributes))
-    return unpacked(dataclasses.replace(stored, facts=facts), variable._attributes)
+def _read(path: Path, name: str, index: Index) -> Any:
+    with _opened(path) as dataset:
+        return dataset.variables[name][index].to_numpy()

@@ -24,14 +24,19 @@ def variables(path: Path) -> Iterator[Stored]:
     if bits == 16 and colour_type != _GREY:  # Pillow would drop the lower 8 bits.
         raise _not_grey(path)
     with Image.open(path) as image:
+        hole = image.info.get("transparency") if colour_type == _GREY else None
         image.verify()
-    yield Stored(path, "", (height, width), np.dtype(np.uint16), functools.partial(_read, path))
+    dtype = np.dtype(np.uint16 if hole is None else np.float32)
+    # Pillow stretches 2 and 4 bits to 8.
+    stretch = 255 // (2**bits - 1) if colour_type == _GREY and bits in (2, 4) else 1
+    yield Stored(path, "", (height, width), dtype, functools.partial(_read, path, stretch, hole))
 
 
-def _read(path: Path, index: Index) -> Any:
+def _read(path: Path, stretch: int, hole: int | None, index: Index) -> Any:
     with Image.open(path) as image:
         if image.mode in ("1", "L", "I", "I;16"):
-            return np.asarray(image).astype(np.uint16)[index]
+            levels = np.asarray(image).astype(np.uint16)[index] // stretch
+            return levels if hole is None else np.where(levels == hole, np.float32("nan"), levels)
         # Paint programs save even a black and white mask with three channels.
         colours = np.asarray(image.convert("RGBA"))
     if (colours[..., :3] != colours[..., :1]).any() or (colours[..., 3] < 255).any():

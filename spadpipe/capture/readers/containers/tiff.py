@@ -1,6 +1,8 @@
 """TIFF files of one page or many."""
 
+import contextlib
 import functools
+import logging
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,26 +15,56 @@ from spadpipe.capture.readers.containers.strided import packed_strides, strided
 from spadpipe.capture.readers.stored import Index, Stored, is_numeric, truncated
 
 
+def _opened(path: Path) -> Any:
+    # What tifffile would only log, such as an absent file of a series, becomes an error here.
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    return tifffile.TiffFile(path)
+
+
 def variables(path: Path) -> Iterator[Stored]:
-    with tifffile.TiffFile(path) as file:
+    with _opened(path) as file:
         _check_complete(path, file)
         series: list[Any] = file.series
-        if len(series) > 1 and len({(each.shape, each.dtype, len(each)) for each in series}) == 1:
+        if (
+            len(series) > 1
+            and len({(each.shape, each.dtype, len(each)) for each in series}) == 1
+            and not file.is_ome
+        ):
             # Appending frame by frame makes each a series of its own.
-            pages = [page.index for each in series for page in each]
-            yield _paged(path, "", (len(series), *series[0].shape), series[0], pages)
+            first, count = series[0], len(series)
+            load = functools.partial(_read_series, path)
+            yield Stored(path, "", (count, *first.shape), first.dtype, load, (1, *first.shape))
             return
         for number, each in enumerate(series):
-            name = f"series{number}" if len(series) > 1 else ""
-            if not is_numeric(each.dtype):
-                continue
-            if each.dataoffset is None:
-                yield _paged(path, name, each.shape, each, [page.index for page in each])
-            else:
-                dtype = each.dtype.newbyteorder(file.byteorder)
-                strides = packed_strides(each.shape, dtype.itemsize, fortran=False)
-                offset = each.dataoffset
-                yield strided(path, name, each.shape, dtype, offset=offset, strides=strides)
+            if is_numeric(each.dtype):
+                stored = _series(path, f"series{number}" if len(series) > 1 else "", file, number)
+                # tifffile calls any last two axes Y and X, unless the writer named them.
+                said = (file.shaped_metadata or [{}] * len(series))[number].get("axes", "")
+                yield stored.saying(axes=tuple(said)) if len(said) == len(each.shape) else stored
+
+
+def _series(path: Path, name: str, file: Any, number: int) -> Stored:
+    """One whose first axis runs over pages is read by the page, and any other whole."""
+    series = file.series[number]
+    shape, dtype = series.shape, series.dtype
+    if series.dataoffset is not None and not series.is_multifile:
+        dtype = dtype.newbyteorder(file.byteorder)
+        strides = packed_strides(shape, dtype.itemsize, fortran=False)
+        return strided(path, name, shape, dtype, offset=series.dataoffset, strides=strides)
+    by_page, pages = len(shape) > 2 and len(series) == shape[0], list(series)
+    load = functools.partial(_read, path, number, shape, by_page)
+    problem = "is one series over several files, of which some are absent. Put them all beside it."
+    stored = Stored(
+        path,
+        name,
+        shape,
+        dtype,
+        load,
+        (1, *shape[1:]) if by_page else None,
+        problem=problem if any(page is None for page in pages) else None,
+    )
+    files = {Path(page.parent.filehandle.path).resolve() for page in pages if page is not None}
+    return stored.saying(sources=tuple(sorted(files - {path.resolve()})))
 
 
 def _check_complete(path: Path, file: Any) -> None:
@@ -47,28 +79,24 @@ def _check_complete(path: Path, file: Any) -> None:
         raise truncated(path, needed=max(*ends, file.filehandle.size + 1))
 
 
-def _paged(path: Path, name: str, shape: tuple[int, ...], series: Any, pages: list[int]) -> Stored:
-    """An array whose first axis runs over pages is read by the page, and any other whole."""
-    by_page = len(shape) > 2 and len(pages) == shape[0]
-    load = functools.partial(_read, path, shape, np.array(pages), by_page)
-    return Stored(path, name, shape, series.dtype, load, (1, *shape[1:]) if by_page else None)
+def _read(path: Path, number: int, shape: tuple[int, ...], by_page: bool, index: Index) -> Any:
+    with _opened(path) as file, contextlib.ExitStack() as others:
+        if file.series[number].is_multifile:
+            # tifffile closes the series' other files once it has read their headers.
+            for handle in {page.parent.filehandle for page in file.series[number]} - {
+                file.filehandle
+            }:
+                handle.open()
+                others.callback(handle.close)
+        if not by_page:
+            return file.asarray(series=number, maxworkers=1).reshape(shape)[index]
+        pages = range(index[0].start, index[0].stop)
+        images = (file.asarray(key=page, series=number, maxworkers=1) for page in pages)
+        return np.stack([image.reshape(shape[1:])[index[1:]].copy() for image in images])
 
 
-def _read(path: Path, shape: tuple[int, ...], pages: Any, by_page: bool, index: Index) -> Any:
-    if not by_page:
-        return np.stack(list(_decoded(path, pages.tolist()))).reshape(shape)[index]
-    images = _decoded(path, pages[index[0]].tolist())
-    return np.stack([image.reshape(shape[1:])[index[1:]].copy() for image in images])
-
-
-def _decoded(path: Path, pages: list[int]) -> Iterator[Any]:
-    with tifffile.TiffFile(path) as file:
-        if file.pages.first.compression != tifffile.COMPRESSION.LZW:
-            yield from (file.pages[page].asarray(maxworkers=1) for page in pages)
-            return
-    from PIL import Image  # tifffile would need another package for LZW.
-
-    with Image.open(path) as image:
-        for page in pages:
-            image.seek(page)
-            yield np.asarray(image)
+def _read_series(path: Path, index: Index) -> Any:
+    with _opened(path) as file:
+        return np.stack(
+            [each.asarray(maxworkers=1)[index[1:]].copy() for each in file.series[index[0]]]
+        )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from spadpipe.capture.readers.limits import MAX_PIXELS, check_limit
 from spadpipe.capture.readers.stored import Stored
 from spadpipe.capture.readers.tally import Tally
+from spadpipe.capture.readers.time_axis import time_axis
 from spadpipe.config.capture import CaptureOptions
 from spadpipe.errors import SpadpipeError
 
@@ -20,13 +21,16 @@ class Layout(abc.ABC):
     max_rereads = 4
     """Reading a chunk for each of so many bands costs as much as passing it through a file."""
 
-    def __init__(self, first: Stored, options: CaptureOptions, sensor: tuple[int, int]) -> None:
-        self.first = first
+    def __init__(
+        self, files: Sequence[Stored], options: CaptureOptions, sensor: tuple[int, int]
+    ) -> None:
+        self.first = first = files[0]
+        self.time_axis = time_axis(files, options)
         self.options = options
         self.sensor = sensor
         self.bins = options.bins
         self.frames = options.frames
-        self.warnings: list[str] = []
+        self.warnings = list(self.time_axis.warnings)
         if not all(sensor):
             raise self.error(f"is empty ({first.summary}). Choose another file or `variable`.")
         check_limit(sensor[0] * sensor[1], MAX_PIXELS, what="pixels", where=first)

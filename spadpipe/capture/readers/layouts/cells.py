@@ -29,7 +29,7 @@ class Cells(Listed):
         self.files = files
         self.transposed = axes[0] == "x"
         super().__init__(
-            first, options, (first.shape[axes.index("y")], first.shape[axes.index("x")])
+            files, options, (first.shape[axes.index("y")], first.shape[axes.index("x")])
         )
         self.refuse_frame_range()
         on_disk = sum(stored.path.stat().st_size for stored in files if stored.path.is_file())

@@ -10,7 +10,7 @@ from spadpipe.capture.readers.layouts.base import check_alike
 from spadpipe.capture.readers.layouts.dense import Dense
 from spadpipe.capture.readers.limits import MAX_BINS, check_limit
 from spadpipe.capture.readers.stored import Stored
-from spadpipe.capture.readers.tally import Tally
+from spadpipe.capture.readers.tally import Tally, is_code
 from spadpipe.config.capture import CaptureOptions
 
 # The count, and the two indices that find it.
@@ -36,8 +36,8 @@ class Cube(Dense):
 
     def tally(self, pieces: Iterable[NDArray[Any]], rows: range) -> Tally:
         block = np.concatenate(list(pieces))
-        for code in self.options.missing:
-            block[block == code] = 0
+        if self.options.missing:
+            block[is_code(block, self.options.missing)] = 0
         if len(block) > self.length:
             cubes = np.split(block, len(block) // self.length)
             block = sum(cubes[1:], start=cubes[0].astype(np.float64))

@@ -30,7 +30,7 @@ class Dense(Layout):
             dict(zip(axes, stored.shape, strict=True))
             for axes, stored in zip(self.axes, files, strict=True)
         ]
-        super().__init__(files[0], options, (sizes[0]["y"], sizes[0]["x"]))
+        super().__init__(files, options, (sizes[0]["y"], sizes[0]["x"]))
         for stored, size in zip(files, sizes, strict=True):
             if (size["y"], size["x"]) != self.sensor:
                 raise unlike(stored, self.first)

@@ -11,6 +11,7 @@ from spadpipe.capture.readers.layouts.base import as_slice, check_alike, misfit,
 from spadpipe.capture.readers.layouts.listed import WORKING_BYTES, Entries, Listed
 from spadpipe.capture.readers.limits import MAX_VALUES, check_limit
 from spadpipe.capture.readers.stored import Stored
+from spadpipe.capture.readers.tally import is_code
 from spadpipe.config.capture import CaptureOptions
 from spadpipe.errors import SpadpipeError
 
@@ -37,7 +38,7 @@ class Matrix(Listed):
                 f"{first}: has {pixels} pixels by `axes`. Give the [rows, columns] that make so "
                 f"many as `shape`{example}."
             )
-        super().__init__(first, options, options.shape)
+        super().__init__(files, options, options.shape)
         self.refuse_frame_range()
         self.fix_bins(self.length)
         order = options.pixel_order or ("columns" if first.facts.matlab else "rows")
@@ -72,4 +73,4 @@ class Matrix(Listed):
 
     def is_photon(self, time: NDArray[Any], count: Any) -> NDArray[np.bool_]:  # noqa: ARG002
         """As in a cube, the `missing` codes stand in place of counts."""
-        return ~(np.isnan(count) | np.isin(count, self.options.missing))
+        return ~(np.isnan(count) | is_code(count, self.options.missing))

@@ -25,9 +25,9 @@ class Scan(Listed):
         if [axis for axis in options.axes or "yx" if axis in ("y", "x")] != ["y", "x"]:
             raise SpadpipeError(f"{first}: names its own axes. Remove `axes`.")
         for stored in files:
-            if (stored.shape[1:3], stored.facts) != (first.shape[1:3], first.facts):
+            if stored.kind != first.kind or stored.shape[1:3] != first.shape[1:3]:
                 raise unlike(stored, first)
-        super().__init__(first, options, (first.shape[1], first.shape[2]))
+        super().__init__(files, options, (first.shape[1], first.shape[2]))
         self.files = files
         self.bins = options.bins or max(stored.shape[3] for stored in files)
         self.starts = [0, *itertools.accumulate(stored.shape[0] for stored in files)]
