@@ -7,6 +7,7 @@ moved at random by up to a pixel. It shares no sampling of pixels or of position
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 import yaml
 
 import spadpipe
+from benchmarks.tables import record
 from spadpipe.bundle import bundle_root
 from spadpipe.design.files import write_experiment
 from spadpipe.design.setup import MILLIMETRES_PER_NANOSECOND, load_setup
@@ -141,9 +143,9 @@ def simulated_error(file: Path, n: int, rng: np.random.Generator) -> float:
 
 
 def row(name: str, keys: dict[str, Any], folder: Path) -> tuple[object, ...]:
-    start = time.perf_counter()
+    start = time.process_time()
     answer, setup = spadpipe.design_sensor(keys), load_setup(keys)
-    seconds, sizes = time.perf_counter() - start, Sizes(setup)
+    seconds, sizes = time.process_time() - start, Sizes(setup)
     write_experiment(setup, answer, file := folder / "check.yaml")
     low, best, high = (int(answer[key]) for key in ("n_low", "best_n", "n_high"))
     tried = {
@@ -162,12 +164,19 @@ def row(name: str, keys: dict[str, Any], folder: Path) -> tuple[object, ...]:
     )
 
 
-def main() -> None:
-    print("| Design | By | Time | N | Its error | Worst in range | Promised | Limited by |")
+def rows(names: list[str]) -> Iterator[tuple[object, ...]]:
+    yield (
+        *("Design", "By", "CPU time", "N (range within 10%)", "Its simulated error / least"),
+        *("Worst in the range / least", "Promised / simulated", "Limited by"),
+    )
     for name, keys in designs().items():
-        if name in (sys.argv[1:] or [name]):
+        if name in (names or [name]):
             with tempfile.TemporaryDirectory() as folder:
-                print("| " + " | ".join(map(str, row(name, keys, Path(folder)))) + " |", flush=True)
+                yield row(name, keys, Path(folder))
+
+
+def main() -> None:
+    record("designs", rows(sys.argv[1:]), whole=not sys.argv[1:])
 
 
 if __name__ == "__main__":

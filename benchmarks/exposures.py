@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 import spadpipe
+from benchmarks.tables import record
 from spadpipe.capture.calibration import calibrate
 from spadpipe.scene.depth_maps import preset_delays, rescale
 
@@ -50,7 +51,11 @@ def _cost(mse: xr.DataArray, n: int) -> str:
 
 
 def bonn_rows(folder: Path) -> Iterator[tuple[object, ...]]:
-    yield "Capture", "Photons", "MSE at N = 4, 8, 16, 32", "Predicted", "Its N", "Scene", "Its N"
+    yield (
+        *("Capture", "Signal photons a pixel", "MSE in bins² at N = 4, 8, 16, 32"),
+        *("Predicted / measured", "Predicted N (its MSE / least)"),
+        *("Calibrated scene / measured", "Calibrated scene's N (its MSE / least)"),
+    )
     for name, photons in itertools.product(BONN, (1, 3, 10, 30, 100)):
         experiment = spadpipe.load_experiment(bonn_experiment(name, photons))
         real = spadpipe.analyse(experiment)
@@ -64,7 +69,11 @@ def bonn_rows(folder: Path) -> Iterator[tuple[object, ...]]:
 
 
 def simulated_rows(folder: Path) -> Iterator[tuple[object, ...]]:
-    yield "Scene", "Photons", "Ratio", "N, exposures", "Predicted / true", "N, paper's protocol"
+    yield (
+        *("Simulated scene", "Photons a pixel", "Signal to background"),
+        *("N of real exposures (its true MSE / least)", "Predicted / true"),
+        "N of the paper's protocol (its true MSE / least)",
+    )
     for seed, (name, (photons, ratio)) in enumerate(itertools.product(_SCENES, _LIGHT)):
         rng, share = np.random.default_rng(seed), min(0.4, 3 / photons)
         tau = rescale(preset_delays(name, (_SIDE, _SIDE)), _SCENES[name])
@@ -109,9 +118,8 @@ def _papers_mse(tau: np.ndarray, light: np.ndarray) -> list[float]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (bonn_rows, simulated_rows):
-            for row in rows(Path(folder)):
-                print("| " + " | ".join(map(str, row)) + " |", flush=True)
+        record("exposures_bonn", bonn_rows(Path(folder)))
+        record("exposures_simulated", simulated_rows(Path(folder)))
 
 
 if __name__ == "__main__":

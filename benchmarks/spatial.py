@@ -12,6 +12,7 @@ import xarray as xr
 
 import spadpipe
 from benchmarks.exposures import BONN, bonn_experiment
+from benchmarks.tables import record
 from spadpipe.stages.chain import truth_of
 
 _BIN_PICOSECONDS, _BIN_MILLIMETRES = 97.656, 14.64
@@ -70,22 +71,27 @@ def _experiments() -> Iterator[tuple[str, dict[str, Any]]]:
         )
 
 
+def middlebury_rows(folder: Path) -> Iterator[tuple[object, ...]]:
+    yield "Signal and background photons a pixel", "Mean RMSE in mm", "CPU seconds a frame"
+    # This pass only compiles.
+    middlebury_errors(folder, "10_2")
+    for level in ("10_2", "2_10", "2_50"):
+        errors, seconds = middlebury_errors(folder, level)
+        yield level.replace("_", " and "), f"{np.mean(errors):.1f}", f"{seconds:.2f}"
+
+
+def rival_rows() -> Iterator[tuple[object, ...]]:
+    yield "Case", "N", "MSE / best simpler method's", "The same, with the oracle template as well"
+    for name, keys in _experiments():
+        for n, ratio in against_simpler(keys, ["laser", "effective"]).groupby("n"):
+            yield name, n, f"{ratio.sel(template='laser').item():.2f}", f"{ratio.max().item():.2f}"
+
+
 def main() -> None:
     folder = Path(os.environ.get("SPADPIPE_DATA", "data")) / "middlebury"
-    # The first pass only compiles.
-    for level in ("10_2", "10_2", "2_10", "2_50") if folder.is_dir() else ():
-        errors, seconds = middlebury_errors(folder, level)
-        print(f"Middlebury {level}: {np.mean(errors):.1f} mm, {seconds:.2f} s a frame", flush=True)
-    ratios = []
-    for name, keys in _experiments():
-        ratio = against_simpler(keys, ["laser", "effective"])
-        ratios.append(np.array([ratio.sel(template="laser"), ratio.max("template")]))
-        print(name, ratio["n"].values, *ratios[-1].round(2), flush=True)
-    for rivals, row in zip(("laser", "also oracle"), np.hstack(ratios), strict=True):
-        print(
-            f"{rivals}: {np.sum(row > 1.1)} of {len(row)} over 1.1, worst {row.max():.2f},", end=" "
-        )
-        print(f"geometric mean {np.exp(np.log(row).mean()):.2f}")
+    if folder.is_dir():
+        record("regularised_middlebury", middlebury_rows(folder))
+    record("regularised_rivals", rival_rows())
 
 
 if __name__ == "__main__":

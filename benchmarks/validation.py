@@ -2,7 +2,8 @@
 
     python -m benchmarks.validation [FIRST [LAST]]
 
-Prints Markdown. All data is simulated, and times are in units of the pulse's Gaussian σ.
+It writes docs/results/prediction_*.csv. All data is simulated, and times are in units of the
+pulse's Gaussian σ.
 """
 
 import itertools
@@ -17,6 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.rare_outliers import weighted_variance
+from benchmarks.tables import record
 from spadpipe.config.loading import load_experiment
 from spadpipe.stages.bin import bin_pixels
 from spadpipe.stages.chain import run_stages, truth_of
@@ -32,6 +34,7 @@ WELL_MEASURED = 0.05
 # Where outliers matter but fewer are expected, so many estimates are importance-sampled instead.
 ENOUGH_OUTLIERS, WEIGHTED = 50, 3000
 CURVES = ("mse_predicted", "mse_paper", "mse_crb")
+Rows = Iterator[tuple[object, ...]]
 
 # (preset, dimensions, the span of its delays)
 SCENES = [
@@ -158,35 +161,34 @@ def miss(table: pd.DataFrame, column: str) -> pd.Series:
     return (ratio - 1).abs() - STANDARD_ERRORS * table.error * ratio.clip(1, 2)
 
 
-def print_row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def print_header(*names: str) -> None:
-    print()
-    print_row(*names)
-    print("|" + "---|" * len(names))
-
-
-def print_setting(setting: Setting, table: pd.DataFrame) -> None:
-    photons, choices = table.photons_per_pixel, [advice(table, curve) for curve in CURVES]
-    print_row(
-        *(table.name[0], f"{photons.min():.2g}–{photons.max():.0f}"),
-        *("∞" if math.isinf(setting.ratio) else setting.ratio, setting.window),
-        f"{table.ours.min():.2f}–{table.ours.max():.2f}",
-        *(f"{table[key].min():.2g}–{table[key].max():.2g}" for key in ("paper", "bound")),
-        advice(table, "mse")[0],
-        *(f"{n} (×{float(f'{cost:.3g}'):g})" for n, cost in choices),
+def setting_rows(chosen: Iterator[tuple[int, Setting]], tables: list[pd.DataFrame]) -> Rows:
+    """Measure each setting, and add its table to `tables`."""
+    yield (
+        *("Setting", "Photons a pixel", "Signal to background", "Window"),
+        *("Predicted / measured", "Paper / measured", "Bound / measured", "Best N"),
+        *(f"{name} N (its MSE / least)" for name in ("Predicted", "Paper's", "Bound's")),
     )
+    for number, setting in chosen:
+        tables.append(table := measure(setting, seed=number))
+        photons, choices = table.photons_per_pixel, [advice(table, curve) for curve in CURVES]
+        yield (
+            *(table.name[0], f"{photons.min():.2g}–{photons.max():.0f}"),
+            *("∞" if math.isinf(setting.ratio) else setting.ratio, setting.window),
+            f"{table.ours.min():.2f}–{table.ours.max():.2f}",
+            *(f"{table[key].min():.2g}–{table[key].max():.2g}" for key in ("paper", "bound")),
+            advice(table, "mse")[0],
+            *(f"{n} (×{float(f'{cost:.3g}'):g})" for n, cost in choices),
+        )
 
 
 def quiet(table: pd.DataFrame) -> pd.Series:
     return table.mse_outliers_predicted < 0.01 * table.mse_predicted
 
 
-def print_accuracy(table: pd.DataFrame) -> None:
+def _classes(table: pd.DataFrame) -> dict[str, tuple[pd.Series, float]]:
+    """Kinds of points, each with the tolerance that it is held to."""
     noisy = table.outlier_rate.where(~table.weighted, table.outlier_rate_predicted) > 1e-3
-    classes = {
+    return {
         "Outliers add under 1%": (quiet(table), 0.05),
         "… with the laser's template": (quiet(table) & table.laser, 0.05),
         "Over 0.1% outliers": (noisy, 0.25),
@@ -194,85 +196,80 @@ def print_accuracy(table: pd.DataFrame) -> None:
         "… with a standard error under 5%": (noisy & (table.error < WELL_MEASURED), 0.25),
         "Rarer, yet adding over 1%": (~quiet(table) & ~noisy, 0.25),
     }
-    print_header(
-        *("Points", "Count", "Tolerance", "Ours within it", "Paper", "Bound"),
-        *("Ours, raw", "Median miss", "… without the bias", "Median error bar"),
+
+
+def accuracy_rows(table: pd.DataFrame) -> Rows:
+    yield (
+        *("Points", "Count", "Tolerance", "Prediction within it", "Paper", "Bound"),
+        *("Prediction, with no allowance for noise", "Median miss", "… without the bias"),
+        "Median standard error",
     )
-    for name, (chosen, tolerance) in classes.items():
+    for name, (chosen, tolerance) in _classes(table).items():
         some = table[chosen]
-        print_row(
+        yield (
             *(name, len(some), f"{tolerance:.0%}"),
             *((miss(some, key) <= tolerance).sum() for key in ("ours", "paper", "bound")),
             ((some.ours - 1).abs() <= tolerance).sum(),
             *(f"{(some[key] - 1).abs().median():.1%}" for key in ("ours", "without_bias")),
             f"{some.error.median():.1%}",
         )
-    print_header("Worst points", "Setting", "N", "Photons", "Ours / measured", "Standard error")
-    for name in (name for name in classes if not name.startswith("…")):
-        some = table[classes[name][0]]
-        for row in some.loc[miss(some, "ours").nlargest(3).index].itertuples():
-            photons = f"{row.photons_per_pixel:.3g}"
-            print_row(name, row.name, row.n, photons, f"{row.ours:.2f}", f"{row.error:.1%}")
 
 
-def print_first_photon() -> None:
-    """The measured variance of first-photon ML over its bound and over our prediction."""
-    print_header("Photons a pulse", "Signal to background", "Measured / bound", "Measured / ours")
+def worst_rows(table: pd.DataFrame) -> Rows:
+    yield "Points", "Setting", "N", "Photons a pixel", "Predicted / measured", "Standard error"
+    for name, (chosen, _) in _classes(table).items():
+        if not name.startswith("…"):
+            for row in table.loc[miss(table[chosen], "ours").nlargest(3).index].itertuples():
+                photons = f"{row.photons_per_pixel:.3g}"
+                yield name, row.name, row.n, photons, f"{row.ours:.2f}", f"{row.error:.1%}"
+
+
+def first_photon_rows() -> Rows:
+    """The measured variance of first-photon ML over its bound and over the prediction."""
+    yield "Photons a pulse", "Signal to background", "Measured / bound", "Measured / predicted"
     for per_pulse, ratio in itertools.product((0.1, 1, 3), (math.inf, 1)):
         flux, pixels = 16_000, 16
         scene = {"preset": "ramp", "grid": [pixels], "tau_range": [8, 12], "window": [0, 20]}
         scene |= {"pulse": {"sigma": 1.0}, "flux": flux, "background": flux / ratio / 20}
         sensor = {"first_photon_pulses": round(flux * (1 + 1 / ratio) / pixels / per_pulse)}
-        row = run({"scene": scene, "sensor": sensor, "resolutions": [pixels], "trials": 200}).isel(
-            n=0
-        )
+        keys = {"scene": scene, "sensor": sensor, "resolutions": [pixels], "trials": 200}
+        row = run(keys).isel(n=0)
         bound, error = row["variance"] / row["variance_crb"], row["variance_se"] / row["variance"]
-        print_row(
+        yield (
             *(per_pulse, "∞" if math.isinf(ratio) else ratio),
             f"{float(bound):.2f} ± {float(error):.2f}",
             f"{float(row['mse'] / row['mse_predicted']):.2f}",
         )
 
 
-def print_advice(tables: list[pd.DataFrame]) -> None:
-    within = f"Within 10% of the best MSE, of {len(tables)}"
+def advice_rows(tables: list[pd.DataFrame]) -> Rows:
     dark = np.array([table.dark[0] for table in tables])
-    print_header(
+    interior = sum(0 < table.mse.idxmin() < len(table) - 1 for table in tables)
+    yield (
         "N recommended by",
-        within,
+        f"Within 10% of the least MSE, of {len(tables)} ({interior} have it inside the sweep)",
         f"… of the {dark.sum()} without background",
         "Worst",
         "Within 10%, by plain trials alone",
     )
-    for name, curve in zip(("Ours", "The paper", "The bound"), CURVES, strict=True):
+    for name, curve in zip(("The prediction", "The paper", "The bound"), CURVES, strict=True):
         costs, plain = (
             np.array([advice(table, curve, column)[1] for table in tables])
             for column in ("mse", "plain")
         )
-        print_row(
-            name,
-            np.sum(costs <= 1.1),
-            np.sum(costs[dark] <= 1.1),
-            f"×{costs.max():,.2f}",
-            np.sum(plain <= 1.1),
-        )
-    interior = sum(0 < table.mse.idxmin() < len(table) - 1 for table in tables)
-    print(f"\nThe measured optimum lies inside the sweep in {interior} settings.")
+        within = costs <= 1.1
+        yield name, within.sum(), within[dark].sum(), f"×{costs.max():,.2f}", np.sum(plain <= 1.1)
 
 
 def main(first: int = 1, last: int = sys.maxsize) -> None:
-    print_header(
-        *("Setting", "Photons a pixel", "Signal to background", "Window"),
-        *("Ours / measured", "Paper / measured", "Bound / measured"),
-        *("Best N", "Our N", "Paper's N", "Bound's N"),
-    )
-    tables = []
-    for number, setting in itertools.islice(enumerate(settings(), start=1), first - 1, last):
-        tables.append(measure(setting, seed=number))
-        print_setting(setting, tables[-1])
-    print_accuracy(pd.concat(tables, ignore_index=True))
-    print_advice(tables)
-    print_first_photon()
+    tables, whole = [], (first, last) == (1, sys.maxsize)
+    chosen = itertools.islice(enumerate(settings(), start=1), first - 1, last)
+    record("prediction_settings", setting_rows(chosen, tables), whole=whole)
+    points = pd.concat(tables, ignore_index=True)
+    record("prediction_accuracy", accuracy_rows(points), whole=whole)
+    record("prediction_worst", worst_rows(points), whole=whole)
+    record("prediction_advice", advice_rows(tables), whole=whole)
+    record("prediction_first_photon", first_photon_rows())
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ __all__, __getattr__ = lazy_exports(
         "estimators.spatial.cube": ["regularised_delay_from_histograms"],
         "report.figures": ["plot_mse"],
         "stages.bin": ["bin_pixels"],
-        "stages.chain": ["analyse"],
+        "stages.analyse": ["analyse"],
         "stages.compare": ["compare"],
         "stages.crop": ["crop"],
         "stages.estimate": ["estimate"],

@@ -24,6 +24,20 @@ def blaming(source: object) -> Iterator[None]:
         raise SpadpipeError(f"{source}: {error}") from None
 
 
+@contextlib.contextmanager
+def naming_a_full_disk(stage: str, folder: object) -> Iterator[None]:
+    """The system's own error often names no file, least of all when it comes from a worker."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in DISK_FULL:
+            raise
+        raise SpadpipeError(
+            f"{stage} could not write to {error.filename or folder}: {error.strerror}. Free some "
+            "space, then run the same command again."
+        ) from None
+
+
 def explain(error: BaseException) -> str | None:
     """The short message of a failure that is not a bug, and None for a bug."""
     if isinstance(error, SpadpipeError):

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import sys
 import unicodedata
 from pathlib import Path
@@ -67,3 +68,13 @@ def spell_out_what_cannot_be_printed() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
             stream.reconfigure(errors="spell_out")
+
+
+def csv_text(text: str) -> str:
+    """A user's text for a CSV cell, marked so that a spreadsheet does not run it as a formula.
+
+    >>> csv_text("=1+1"), csv_text("median"), csv_text("-2.5")
+    ("'=1+1", 'median', '-2.5')
+    """
+    is_formula = text.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return "'" + text if is_formula and not re.fullmatch(r"[-+][\d.eE+-]+", text) else text

@@ -10,7 +10,7 @@ import yaml
 from spadpipe.arrays import Floats
 from spadpipe.config.experiment import Experiment
 from spadpipe.errors import SpadpipeError
-from spadpipe.stages.chain import with_photons
+from spadpipe.stages.chain import photons_of
 from spadpipe.stages.crop import fitted
 
 _HEADING = """\
@@ -19,16 +19,20 @@ _HEADING = """\
 # another exposure, or `background` alone for other ambient light.
 """
 
+_SOURCE_KEYS = ("capture", "simulated_capture", "crop")
+
 
 def calibrate(experiment: Experiment, name: str, folder: Path) -> tuple[Path, list[str]]:
     """Write NAME_scene.yaml and its maps. Give that file, and the warnings of the fit."""
+    if swept := [key for key in experiment.sweep or () if key.split(".")[0] in _SOURCE_KEYS]:
+        raise SpadpipeError(f"sweep: one capture makes one scene. Take `{swept[0]}` out of it.")
     if experiment.scene:
         raise SpadpipeError("is a scene already. Give an experiment that has a `capture`.")
     file, maps_folder = folder / f"{name}_scene.yaml", folder / f"{name}_scene"
     for path in (file, maps_folder):
         if path.exists():
             raise SpadpipeError(f"{path} exists, and may hold your edits. Choose another --out.")
-    model = with_photons(experiment, lambda photons: fitted(photons, experiment.crop))
+    model = fitted(photons_of(experiment), experiment.crop)
     share = experiment.bootstrap.share or _share_for_draws(experiment, model)
     maps = _maps(model)
     maps_folder.mkdir(parents=True)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from spadpipe.cli.options import Config, Cores, Out, Scheduler, all_cores, given, importing
+from spadpipe.interrupts import exit_code_of_the_signal
 
 
 def stage_command(stage: str) -> Callable[..., None]:
@@ -32,7 +33,7 @@ def stage_command(stage: str) -> Callable[..., None]:
             results = ResultsFolder(load_config(overrides, config))
             (plan,) = results.plans.values()
             plan.check()
-            with run_lock(results.out):
+            with exit_code_of_the_signal(), run_lock(results.out):
                 execute(plan, stage, compute=results.config, cores=cores or all_cores())
                 forget(results, plan.products[stage])
 

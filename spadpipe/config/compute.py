@@ -52,7 +52,8 @@ class Cluster(Section):
     account: Word | None = None
     """The account or project that the jobs are charged to."""
     walltime: Word | None = None
-    """The time limit of each job, such as `02:00:00`. It has to cover the whole run."""
+    """The time limit of each job, such as `02:00:00`. A worker that reaches it is replaced.
+    Default: that of dask's configuration, which comes with 30 minutes."""
 
     @model_validator(mode="after")
     def _keys_fit_kind(self) -> Self:
@@ -82,7 +83,11 @@ class Compute(Section):
     chunk_pixels: Count | None = None
     """Pixels in one task of the estimate stage. Default: chosen from the photons."""
 
+    @property
+    def queues(self) -> bool:
+        """Whether it submits workers to a job queue."""
+        return bool(not self.scheduler and self.cluster and self.cluster.kind != "local")
+
     def patience(self) -> float:
         """`wait_for_workers`, or its default."""
-        queued = not self.scheduler and self.cluster and self.cluster.kind != "local"
-        return self.wait_for_workers or (_WAIT_IN_QUEUE_SECONDS if queued else _WAIT_SECONDS)
+        return self.wait_for_workers or (_WAIT_IN_QUEUE_SECONDS if self.queues else _WAIT_SECONDS)

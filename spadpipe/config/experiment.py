@@ -1,8 +1,11 @@
 """One experiment file."""
 
-from typing import Any, Self
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from spadpipe.config.capture import Capture, CaptureOptions
 from spadpipe.config.crop import Crop
@@ -13,6 +16,13 @@ from spadpipe.config.sensor import Sensor
 from spadpipe.config.simulated import SimulatedCapture
 
 _SOURCES = ("scene", "capture", "simulated_capture")
+
+
+class Point(NamedTuple):
+    """One experiment of a sweep."""
+
+    name: str
+    experiment: "Experiment"
 
 
 class Experiment(Measurement, Resolutions):
@@ -28,6 +38,24 @@ class Experiment(Measurement, Resolutions):
     """Frames that are rendered from a scene and then treated as a capture."""
     crop: Crop = Crop()
     """How each pixel's primary pulse is found and cut out of a capture."""
+    sweep: dict[str, list[Any]] | None = None
+    """Any keys, each with a list of values, such as `{scene.flux: [1e3, 1e4]}`. Every combination
+    is run, up to 10,000."""
+
+    _points: tuple[Point, ...] = PrivateAttr(())
+
+    def points(self) -> tuple[Point, ...]:
+        """The experiments of its sweep. The last swept key changes fastest."""
+        return self._points
+
+    def swept(self, axes: dict[str, list[Any]], points: tuple[Point, ...]) -> Self:
+        experiment = self.model_copy(update={"sweep": axes})
+        experiment._points = points
+        return experiment
+
+    def input_files(self) -> Iterator[Path]:
+        own = (point.experiment.input_files() for point in self._points)
+        yield from dict.fromkeys(itertools.chain(*own)) if self._points else super().input_files()
 
     @model_validator(mode="before")
     @classmethod

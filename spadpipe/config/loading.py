@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,9 +10,10 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from spadpipe.config.base import Section, section_in
-from spadpipe.config.experiment import Experiment
+from spadpipe.config.experiment import Experiment, Point
+from spadpipe.config.sweep import combinations, point_name, swept_axes, with_values
 from spadpipe.config.yaml_text import read_yaml
-from spadpipe.errors import SpadpipeError
+from spadpipe.errors import SpadpipeError, blaming
 
 Model = TypeVar("Model", bound=Section)
 
@@ -38,15 +39,29 @@ def load_experiment(source: str | Path | Mapping[str, Any]) -> Experiment:
     >>> load_experiment({"scene": {"preset": "sigmoid"}}).trials
     100
     """
-    return load(Experiment, source)
+    return load(Experiment, source, checked_experiment)
 
 
-def load(model: type[Model], source: str | Path | Mapping[str, Any]) -> Model:
-    """Any kind of config, from a YAML file or a dict."""
-    if isinstance(source, Mapping):
-        return checked(model, source, name=f"The {model.__name__.lower()}")
-    path = Path(source)
-    return checked(model, read_yaml(path), name=str(path), folder=path.absolute().parent)
+def checked_experiment(
+    model: type[Experiment], content: Mapping[str, Any], *, name: str, **context: Any
+) -> Experiment:
+    """Like `checked`, for every point of its sweep too."""
+    base = {key: value for key, value in content.items() if key != "sweep"}
+    with blaming(name):
+        axes = {} if content.get("sweep") is None else swept_axes(content["sweep"])
+        keys = [(point_name(at), with_values(base, at)) for at in combinations(axes)]
+    if not axes:
+        return checked(model, base, name=name, **context)
+    points = tuple(
+        Point(point, checked(model, own, name=f"{name}: sweep, at {point}", **context))
+        for point, own in keys
+    )
+    try:
+        experiment = checked(model, base, name=name, **context)
+    except SpadpipeError:
+        # A key that the experiment needs may stand in the sweep alone.
+        experiment = points[0].experiment
+    return experiment.swept(axes, points)
 
 
 def checked(model: type[Model], content: Mapping[str, Any], *, name: str, **context: Any) -> Model:
@@ -59,6 +74,18 @@ def checked(model: type[Model], content: Mapping[str, Any], *, name: str, **cont
         mistakes = [m for m in error.errors() if m["type"] != "too_short" or m["loc"] not in faulty]
         lines = [f"{name}: {_explain(model, mistake)}." for mistake in mistakes[:_MOST_MISTAKES]]
         raise SpadpipeError("\n".join(lines)) from None
+
+
+def load(
+    model: type[Model],
+    source: str | Path | Mapping[str, Any],
+    check: Callable[..., Model] = checked,
+) -> Model:
+    """Any kind of config, from a YAML file or a dict."""
+    if isinstance(source, Mapping):
+        return check(model, source, name=f"The {model.__name__.lower()}")
+    path = Path(source)
+    return check(model, read_yaml(path), name=str(path), folder=path.absolute().parent)
 
 
 def _explain(model: type[Section], mistake: ErrorDetails) -> str:

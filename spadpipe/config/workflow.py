@@ -1,5 +1,7 @@
 """config.yaml: which experiments to run, where their results go, and how to compute."""
 
+import contextlib
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,6 +13,7 @@ from spadpipe.config.base import search_folders
 from spadpipe.config.compute import Compute
 from spadpipe.config.loading import checked
 from spadpipe.config.yaml_text import read_yaml
+from spadpipe.errors import SpadpipeError
 
 
 def _locate_experiment(path: Path, info: ValidationInfo) -> Path:
@@ -43,7 +46,9 @@ class WorkflowConfig(Compute):
 
 def load_config(overrides: Mapping[str, Any], file: str | Path | None = None) -> WorkflowConfig:
     """The config file, by default the one that comes with spadpipe, with some keys replaced."""
-    file = Path(file or bundle_root() / "config" / "config.yaml")
+    if file is None:
+        _warn_of_unused_files(file := bundle_root() / "config" / "config.yaml", overrides)
+    file = Path(file)
     # Names on a command line mean the working folder first.
     content = read_yaml(file)
     named = overrides.get("experiments", content.get("experiments")) != content.get("experiments")
@@ -55,3 +60,18 @@ def load_config(overrides: Mapping[str, Any], file: str | Path | None = None) ->
         folder=folders[0],
         fallback=folders[1],
     )
+
+
+def _warn_of_unused_files(used: Path, overrides: Mapping[str, Any]) -> None:
+    """A file at hand is not read unasked, since it may submit jobs or name another's scheduler."""
+    for file in (Path("config.yaml"), Path("config", "config.yaml")):
+        with contextlib.suppress(SpadpipeError):
+            content = read_yaml(file) if file.is_file() else {}
+            keys = content.keys() & WorkflowConfig.model_fields.keys() - overrides.keys()
+            unused = [key for key in sorted(keys) if content[key] != read_yaml(used).get(key)]
+            if unused:
+                logging.getLogger("spadpipe").warning(
+                    "Warning: %s sets %s, but this run does not read it. To use it, add `--config "
+                    "%s` (for snakemake, `--configfile`).",
+                    *(file, ", ".join(f"`{key}`" for key in unused), file),
+                )

@@ -36,7 +36,6 @@ _VARIANCES = (
     Curve("variance_paper", "Variance, paper's formula", style.BLUE, "--"),
     Curve("variance_crb", "Variance, bound", style.GREEN, ":", 2.0),
 )
-_MOST_TICKS = 14
 _LONGEST_LABEL = 44
 _ROUNDING = 1e-12
 
@@ -97,13 +96,13 @@ def draw_bias_variance(ax: Axes, comparison: xr.Dataset) -> None:
         style.add_legend(ax, fontsize=8.5, loc="upper center", ncols=2, columnspacing=1)
 
 
-def resolution_axis(ax: Axes, resolutions: Sequence[int]) -> None:
+def resolution_axis(ax: Axes, resolutions: Sequence[int], *, most_ticks: int = 14) -> None:
     """A logarithmic x axis with ticks at the swept N, as far as their labels fit."""
     ax.set_xscale("log")
     first, last = min(resolutions), max(resolutions)
     ticks = [first]
     for n in sorted(resolutions):
-        if math.log(n / ticks[-1]) > math.log(last / first) / _MOST_TICKS:
+        if math.log(n / ticks[-1]) > math.log(last / first) / most_ticks:
             ticks.append(n)
     ax.xaxis.set_major_locator(FixedLocator(ticks))
     ax.xaxis.set_minor_locator(NullLocator())

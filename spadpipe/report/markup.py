@@ -19,6 +19,7 @@ def render(template: str, **values: object) -> str:
         keep_trailing_newline=True,
     )
     environment.filters |= {"number": number, "rms_error": rms_error, "png_address": _png_address}
+    environment.filters["whole"] = lambda n: number(n if math.isnan(n) else int(n))
     return environment.get_template(f"{template}.html.j2").render(values)
 
 

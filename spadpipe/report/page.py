@@ -1,6 +1,5 @@
 """An experiment's report: one HTML file that needs nothing else."""
 
-import shlex
 from pathlib import Path
 
 import xarray as xr
@@ -10,7 +9,7 @@ from spadpipe.report.answer import answer, verdicts
 from spadpipe.report.figures import mse_figure
 from spadpipe.report.gallery import exhibits
 from spadpipe.report.markup import render
-from spadpipe.report.provenance import config_text, versions
+from spadpipe.report.provenance import redoing
 from spadpipe.report.viewer import viewer
 
 _COLUMNS = (
@@ -43,9 +42,7 @@ def write_report(
         meanings={column: comparison[column].attrs["long_name"] for column in ("n", *columns)},
         rows=comparison[columns].to_dataframe().to_dict("index"),
         squared_unit=style.time_unit(attrs["seconds_per_unit"], squared=True),
-        config=config_text(attrs["config"]),
-        file=shlex.quote(f"./{name}.yaml" if name.startswith("-") else f"{name}.yaml"),
-        versions=versions(attrs),
+        **redoing(name, attrs),
     )
     (folder / "report.html").write_text(html, encoding="utf-8", errors="replace")
 

@@ -2,6 +2,7 @@
 
 import platform
 import re
+import shlex
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
@@ -27,8 +28,17 @@ _Dumper.add_representer(
 )
 
 
+def redoing(name: str, attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """What the last section of a report shows."""
+    return {
+        "config": config_text(attrs["config"]),
+        "file": shlex.quote(f"./{name}.yaml" if name.startswith("-") else f"{name}.yaml"),
+        "versions": versions(attrs),
+    }
+
+
 def config_text(config: Mapping[str, Any]) -> str:
-    """An experiment file with these keys, defaults spelled out, its source first."""
+    """An experiment file with these keys, its source first."""
     keys = [key for key in dict.fromkeys([*_FIRST_KEYS, *config]) if key in config]
     content = {key: config[key] for key in keys}
     return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=80)

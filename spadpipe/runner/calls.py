@@ -3,20 +3,21 @@
 import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from spadpipe.config.compute import Compute
-from spadpipe.runner.plan import Plan
+from spadpipe.runner.stages import Stages
 
 
 class Call(NamedTuple):
-    plan: Plan
+    plan: Stages
     stores: Mapping[str, xr.Dataset]
     drafts: Path
     """The folder for the outputs that are not stores."""
     compute: Compute
+    cores: int = 1
 
 
 def _synthesize(call: Call) -> xr.Dataset:
@@ -38,7 +39,7 @@ def _ingest(call: Call) -> xr.Dataset:
 
     capture, simulated = call.plan.experiment.capture, call.plan.experiment.simulated_capture
     if simulated:
-        capture = simulated.capture(call.plan.folder.absolute() / "frames.zarr")
+        capture = simulated.capture(call.plan.store("render"))
     assert capture
     return ingest(capture)
 
@@ -77,13 +78,33 @@ def _compare(call: Call) -> xr.Dataset:
     comparison = compare(estimates, call.stores["theory.zarr"])
     table = comparison.to_dataframe().assign(simulated=comparison.attrs["simulated"])
     table.to_csv(call.drafts / "comparison.csv")
-    text = json.dumps(summary(comparison), indent=2, allow_nan=False)
-    (call.drafts / "summary.json").write_text(text + "\n", encoding="utf-8")
+    _write_summary(call, summary(comparison))
     save_comparison_figures(call.plan.name, truth, estimates, comparison, call.drafts / "figures")
     return comparison
 
 
+def _sweep(call: Call) -> xr.Dataset:
+    from spadpipe.report.sweep_answer import sweep_summary
+    from spadpipe.runner.sweep.computing import computed_sweep
+    from spadpipe.stages.sweep import sweep_table
+
+    sweep = computed_sweep(call)
+    sweep_table(sweep).to_csv(call.drafts / "sweep.csv", index=False)
+    _write_summary(call, sweep_summary(sweep))
+    return sweep
+
+
+def _write_summary(call: Call, summary: Mapping[str, Any]) -> None:
+    text = json.dumps(summary, indent=2, allow_nan=False)
+    (call.drafts / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
 def _report(call: Call) -> None:
+    if "sweep.zarr" in call.stores:
+        from spadpipe.report.sweep import write_sweep_report
+
+        write_sweep_report(call.plan.name, call.stores["sweep.zarr"], folder=call.drafts)
+        return
     from spadpipe.report.page import write_report
 
     stores = (call.stores[f"{name}.zarr"] for name in ("truth", "estimates", "comparison"))
@@ -99,5 +120,6 @@ CALLS: dict[str, Callable[[Call], xr.Dataset | None]] = {
     "estimate": _estimate,
     "theory": _theory,
     "compare": _compare,
+    "sweep": _sweep,
     "report": _report,
 }

@@ -24,21 +24,19 @@ def progress_display(experiment: str, label: str) -> Iterator[Advance]:
     started = last_line = time.monotonic()
     bar: Advance | None = None
 
-    def advance(finished: int, total: int) -> None:
+    def advance(share: float) -> None:
         nonlocal bar, last_line
         now = time.monotonic()
         if now - last_line >= LINE_EVERY_SECONDS:
             last_line = now
             level = logging.DEBUG if terminal else logging.INFO
-            _log.log(
-                level, "%s: %d of %d tasks after %.0f s", title, finished, total, now - started
-            )
+            _log.log(level, "%s: %d%% after %.0f s", title, 100 * share, now - started)
         wants_bar = terminal and bar is None and now - started >= BAR_AFTER_SECONDS
         if wants_bar and _BAR_LINE.acquire(blocking=False):
             stack.callback(_BAR_LINE.release)
             bar = stack.enter_context(_bar(title, started))
         if bar:
-            bar(finished, total)
+            bar(share)
 
     with contextlib.ExitStack() as stack:
         yield advance
@@ -47,14 +45,13 @@ def progress_display(experiment: str, label: str) -> Iterator[Advance]:
 
 @contextlib.contextmanager
 def _bar(title: str, started: float) -> Iterator[Advance]:
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    # Tasks differ too much in cost to tell the time that is left.
     name = TextColumn("{task.description}", markup=False)
-    columns = (name, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    columns = (name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     with Progress(*columns, transient=True, refresh_per_second=4) as progress:
         # A killed job could not bring the cursor back.
         progress.console.show_cursor(True)
-        task = progress.add_task(title, total=None)
+        task = progress.add_task(title, total=1)
         progress.tasks[0].start_time = started
-        yield lambda finished, total: progress.update(task, completed=finished, total=total)
+        yield lambda share: progress.update(task, completed=share)

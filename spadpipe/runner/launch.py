@@ -1,7 +1,6 @@
 """Starting the workflow: from a spadpipe command, or within a Snakemake that the user started."""
 
 import contextlib
-import gc
 import io
 import itertools
 import os
@@ -17,7 +16,13 @@ from spadpipe.config.base import data_folder
 from spadpipe.config.workflow import load_config
 from spadpipe.config.yaml_text import read_yaml
 from spadpipe.errors import DISK_FULL, SpadpipeError, explain
-from spadpipe.interrupts import INTERRUPTED, pass_ctrl_c_to_jobs
+from spadpipe.interrupts import (
+    INTERRUPTED,
+    exit_code_of_the_signal,
+    pass_ctrl_c_to_jobs,
+    stop_clusters_on,
+)
+from spadpipe.lazy import collect_garbage_rarely
 from spadpipe.runner.logs import log_to
 from spadpipe.runner.records import PLACEHOLDER, Records
 from spadpipe.runner.results import ResultsFolder
@@ -26,7 +31,6 @@ from spadpipe.store.files import run_lock
 from spadpipe.store.product import Product
 
 _TAIL_LINES = 12
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 _launched: list[Workflow] = []
 _until_exit = contextlib.ExitStack()
@@ -34,14 +38,14 @@ _until_exit = contextlib.ExitStack()
 
 def launch(results: ResultsFolder, *, cores: int, target: str = "all") -> None:
     """Make `target`, with Snakemake and its jobs in this process."""
-    with run_lock(results.out), results.cluster(cores=cores) as compute:
+    with exit_code_of_the_signal(), run_lock(results.out), results.cluster(cores=cores) as compute:
         workflow = Workflow(results, Records.of(Path(results.config.out)), compute)
         workflow.make_stand_ins()
         account = _snakemake(workflow, target, "--cores", str(cores), "--keep-going")
+        if INTERRUPTED.is_set():
+            raise KeyboardInterrupt
     if account is None:
         return
-    if INTERRUPTED.is_set():
-        raise KeyboardInterrupt
     if bugs := [failure for failure in workflow.failures if explain(failure) is None]:
         raise bugs[0]
     for code in DISK_FULL:
@@ -94,6 +98,7 @@ def open_workflow(config: Mapping[str, Any]) -> Workflow:
     """For the Snakefile. It checks the experiments, and takes the folder until the process ends."""
     if _launched:
         return _launched[0]
+    log_to(sys.stdout)
     results = ResultsFolder(load_config(config, _config_file(config)))
     if PLACEHOLDER.search(results.config.out):
         raise SpadpipeError(
@@ -102,7 +107,12 @@ def open_workflow(config: Mapping[str, Any]) -> Workflow:
     backend = (_values_of("--persistence-backend") or ["file"])[0]
     records = Records(str(Path.cwd()), Path(results.config.out).as_posix(), backend)
     workflow = Workflow(results, records, results.config)
-    log_to(sys.stdout)
+    if results.config.queues:
+        from spadpipe.runner.cluster.queue import jobqueue
+
+        # Jobs run in threads, where it cannot be imported.
+        with contextlib.suppress(SpadpipeError):
+            jobqueue()
     # A job that Snakemake has sent to a cluster works under the lock of the run that sent it.
     workflow.spawned = bool(_values_of("--target-jobs"))
     if not workflow.spawned:
@@ -116,10 +126,9 @@ def open_workflow(config: Mapping[str, Any]) -> Workflow:
 def on_start() -> None:
     """For the Snakefile: prepare this process for jobs in its threads."""
     pass_ctrl_c_to_jobs()
-    # With so many libraries loaded, frequent garbage collections would slow every job.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    if _launched:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    collect_garbage_rarely()
+    # Snakemake's own answer to SIGTERM is to let the jobs finish, which `spadpipe run` undoes.
+    stop_clusters_on("SIGHUP", *["SIGTERM"] * bool(_launched))
 
 
 def on_success(workflow: Workflow) -> None:

@@ -1,104 +1,117 @@
-"""Which stages an experiment has, and the params of each."""
+"""Which jobs an experiment file has, and the params of each."""
 
-import functools
-import json
-from collections.abc import Iterator
+import hashlib
+import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from spadpipe.capture.readers.containers.registry import files_behind
+from spadpipe.config.experiment import Point
 from spadpipe.config.loading import load_experiment
+from spadpipe.config.yaml_text import read_yaml
 from spadpipe.errors import SpadpipeError, blaming
-from spadpipe.source import PACKAGE, checksum_of, source_files
-from spadpipe.stages.preflight import preflight
-from spadpipe.stages.table import STAGES
+from spadpipe.runner.stages import Stages
+from spadpipe.runner.sweep.point import POINTS, SHARED, PointStages
+from spadpipe.stages.preflight import preflight, preflight_points
+from spadpipe.stages.table import STAGES, stages_of
 from spadpipe.store.checksums import input_checksums
 from spadpipe.store.files import INDEX, STATE
 from spadpipe.store.product import Product
 
 
-@functools.cache
-def code_checksum(stage: str) -> str:
-    """Covers the code that the stage's outputs depend on."""
-    modules = (f"stages.{stage}", "store.zarr_io", *STAGES[stage].draws)
-    # An estimator holds its own prediction, but measuring never calls that.
-    files = source_files(*modules, without=["theory"] if stage == "estimate" else [])
-    return checksum_of({*files, PACKAGE / "runner" / "calls.py"})
+class Plan(Stages):
+    """One experiment file and the folder of its results.
 
-
-class Plan:
-    """One experiment file and the folder of its results."""
+    In a sweep, the first stages are jobs as usual for as long as all points agree on them. The job
+    `sweep` does the rest.
+    """
 
     def __init__(self, file: Path, out: Path) -> None:
-        self.file, self.experiment = file, load_experiment(file)
-        self.name = file.stem
-        if self.name.startswith(".") or self.name == INDEX or not self.name.isprintable():
-            raise SpadpipeError(f"{file}: {self.name!r} cannot name a results folder. Rename it.")
-        self.folder = out.absolute() / self.name
+        experiment, name = load_experiment(file), file.stem
+        if name.startswith(".") or name == INDEX or not name.isprintable():
+            raise SpadpipeError(f"{file}: {name!r} cannot name a results folder. Rename it.")
+        self.file, self.folder = file, out.absolute() / name
         self.state = self.folder / STATE
-        first = ["synthesize"] if self.experiment.scene else ["ingest", "crop"]
-        if self.experiment.simulated_capture:
-            first.insert(0, "render")
-        self.stages = [*first, "bin", "estimate", "theory", "compare", "report"]
-        self._writer = {name: stage for stage in self.stages for name in STAGES[stage].outputs}
+        files = list(experiment.input_files())
+        checksums = input_checksums(files, cache=self.state / "checksums.json", behind=files_behind)
+        self.points = [PointStages(point, self.folder, checksums) for point in experiment.points()]
+        self.sweep = experiment.sweep
+        # The jobs before `sweep` may read any point's keys, since they agree on those.
+        super().__init__(name, self.points[0].experiment if self.points else experiment, checksums)
+        for stage in self._common_stages() if self.points else [*stages_of(experiment), "compare"]:
+            self.products[stage] = self.product(stage, self.folder)
+        if self.points:
+            for point in self.points:
+                point.products |= self.products
+            self.products["sweep"] = self._sweep_product()
+        self.products["report"] = self.product("report", self.folder)
         self._refuse_overwriting_inputs()
-        files = list(self.experiment.input_files())
-        self._checksums = input_checksums(
-            files, cache=self.state / "checksums.json", behind=files_behind
-        )
-        self.products: dict[str, Product] = {}
-        for stage in self.stages:
-            self.products[stage] = self._product(stage)
+
+    def _common_stages(self) -> list[str]:
+        first = self.points[0].products
+        return [
+            stage
+            for stage, product in first.items()
+            if stage not in ("estimate", "theory")
+            and all(
+                stage in point.products and point.products[stage].fingerprint == product.fingerprint
+                for point in self.points
+            )
+        ]
+
+    def _sweep_product(self) -> Product:
+        product = self.product("sweep", self.folder)
+        points = hashlib.sha256(" ".join(point.fingerprint for point in self.points).encode())
+        # Params are compared as mappings, and the order of the keys is that of the dimensions.
+        axes = [[key, values] for key, values in (self.sweep or {}).items()]
+        config = {"sweep": axes, "points": points.hexdigest()}
+        return replace(product, params={**product.params, "config": config})
 
     def _refuse_overwriting_inputs(self) -> None:
-        written = {self.folder.resolve() / name for name in self._writer}
-        for path in self.experiment.input_files():
-            if written.intersection([path, *path.parents]):
+        names = [name for product in self.products.values() for name in product.outputs]
+        for name in names + [POINTS, SHARED] * bool(self.points):
+            if path := self._input_in(name):
                 raise SpadpipeError(
                     f"{self.file}: its results would replace its input {path}. Change `out`."
                 )
 
-    def _product(self, stage: str) -> Product:
-        config = self._keys(stage)
-        if stage == "crop" and self.experiment.bootstrap.draw == "exposure":
-            # The crop then sets photons aside. No other key of that section concerns it.
-            config["bootstrap"] = {"draw": "exposure"}
-        params = {
-            # A file counts by its contents alone, so moving the data reruns nothing.
-            "config": json.loads(json.dumps(config, default=lambda _: "a file")),
-            "files": [self._checksums[path] for path in _paths_in(config)],
-            "code": code_checksum(stage),
-        }
-        inputs = [self.products[writer] for writer in self.inputs(stage).values()]
-        return Product(self.folder, stage, STAGES[stage].outputs, params, inputs)
+    def _input_in(self, output: str) -> Path | None:
+        place = self.folder.resolve() / output
+        return next((path for path in self.checksums if path.is_relative_to(place)), None)
 
-    def _keys(self, stage: str) -> dict[str, Any]:
-        return self.experiment.model_dump(include=set(STAGES[stage].keys), exclude_none=True)
+    @property
+    def answering(self) -> Product:
+        """The job that writes summary.json."""
+        return self.products["sweep" if self.points else "compare"]
 
-    def inputs(self, stage: str) -> dict[str, str]:
-        """Each store that the stage reads, with the stage that writes it."""
-        return {name: self._writer[name] for name in STAGES[stage].inputs if name in self._writer}
+    def remove_former_outputs(self) -> None:
+        """Those of jobs that it no longer has would pass for its own."""
+        own = {name for product in self.products.values() for name in product.outputs}
+        for stage in STAGES.keys() - self.products.keys():
+            former = Product(self.folder, stage, STAGES[stage].outputs, {})
+            if not former.receipt.exists():
+                continue
+            for name in set(former.outputs) - own:
+                if not self._input_in(name):
+                    shutil.rmtree(self.folder / name, ignore_errors=True)
+                    (self.folder / name).unlink(missing_ok=True)
+            former.receipt.unlink()
 
     def files_for_workers(self, stage: str) -> list[Path]:
         """The user's files that the stage's dask tasks open."""
+        if stage == "sweep":
+            return list(self.checksums)
         capture = self.experiment.capture
         return list(capture.input_files()) if capture and stage == "ingest" else []
 
-    def config(self, stage: str) -> dict[str, Any]:
-        """The keys that decide the stage's result, those of earlier stages included."""
-        config: dict[str, Any] = {}
-        for earlier in self.inputs(stage).values():
-            config |= self.config(earlier)
-        return config | self._keys(stage)
-
     def provenance(self, stage: str) -> dict[str, Any]:
-        """The attributes that say how a store was made."""
-        config = self.config(stage)
-        return {
-            "config": json.loads(json.dumps(config, default=str)),
-            "input_checksums": {str(path): self._checksums[path] for path in _paths_in(config)},
-            "fingerprint": self.products[stage].fingerprint,
-        }
+        attrs = super().provenance(stage)
+        if stage == "sweep":
+            # A default may depend on a swept key, so these keys are given as they were written.
+            attrs["config"] = read_yaml(self.file)
+            attrs["input_checksums"] = {str(path): own for path, own in self.checksums.items()}
+        return attrs
 
     def outdated(self) -> list[str]:
         return [stage for stage, product in self.products.items() if not product.is_current()]
@@ -106,12 +119,7 @@ class Plan:
     def check(self) -> None:
         """Stop at any mistake that shows only once the input is opened."""
         with blaming(self.file):
-            preflight(self.experiment)
-
-
-def _paths_in(value: Any) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, dict | list | tuple):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _paths_in(item)
+            if not self.points:
+                preflight(self.experiment)
+            new = [point for point in self.points if not point.file.exists()]
+            preflight_points(Point(point.name, point.experiment) for point in new)

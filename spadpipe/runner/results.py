@@ -48,14 +48,16 @@ class ResultsFolder:
         ]
         files = [file for plan, stage in work for file in plan.files_for_workers(stage)]
         where = self.config if work else Compute()
-        with scheduler(where, cores=cores, shared=[self.out / STATE, *files]) as joining:
+        with scheduler(
+            where, cores=cores, shared=[self.out / STATE, *files], out=self.out
+        ) as joining:
             yield joining
 
     def summary(self) -> str:
         """The best N of each experiment, and where to look."""
         lines = []
         for plan in self.plans.values():
-            if plan.products["compare"].is_current():
+            if plan.answering.is_current():
                 lines += self._describe(plan)
         if (self.out / INDEX).exists():
             lines.append(f"All reports: {Path(self.config.out, INDEX)}")
@@ -63,6 +65,12 @@ class ResultsFolder:
 
     def _describe(self, plan: Plan) -> list[str]:
         summary = json.loads((plan.folder / "summary.json").read_text(encoding="utf-8"))
+        if plan.points:
+            return [
+                f"{plan.name}{' (simulated)' * summary['simulated']}: {summary['answer']}",
+                *(f"  note: {warning}" for warning in summary["warnings"]),
+                f"  table: {Path(self.config.out, plan.name, 'sweep.csv')}",
+            ]
         best = {key: value or "none" for key, value in summary["best_n"].items()}
         label = " (simulated)" if summary["simulated"] else ""
         return [

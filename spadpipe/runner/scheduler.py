@@ -5,7 +5,6 @@ import functools
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -14,38 +13,9 @@ import dask.threaded
 
 from spadpipe.config.compute import Compute
 from spadpipe.interrupts import in_progress
-from spadpipe.store.progress import LOCAL_CALLBACKS
+from spadpipe.store.progress import local_callbacks
+from spadpipe.store.scheduling import using_scheduler
 
-_own_get: ContextVar[Callable[..., Any]] = ContextVar("get", default=dask.threaded.get)
-
-
-class _Dispatcher:
-    """Dask's config is the whole process's, so it names one function that asks the calling job."""
-
-    def __init__(self) -> None:
-        self._lock, self._jobs, self._config = threading.Lock(), 0, contextlib.ExitStack()
-
-    def __call__(self, graph: Any, keys: Any, **options: Any) -> Any:
-        return _own_get.get()(graph, keys, **options)
-
-    @contextlib.contextmanager
-    def using(self, get: Callable[..., Any]) -> Iterator[None]:
-        with self._lock:
-            if not self._jobs:
-                self._config.enter_context(dask.config.set(scheduler=self))
-            self._jobs += 1
-        token = _own_get.set(get)
-        try:
-            yield
-        finally:
-            _own_get.reset(token)
-            with self._lock:
-                self._jobs -= 1
-                if not self._jobs:
-                    self._config.close()
-
-
-_DISPATCHER = _Dispatcher()
 _shared_cores: dict[int, threading.Semaphore] = {}
 
 
@@ -67,17 +37,24 @@ class _Pool(ThreadPoolExecutor):
         return super().submit(on_a_core)
 
 
+def _in_threads(pool: _Pool, graph: Any, keys: Any, **options: Any) -> Any:
+    return dask.threaded.get(graph, keys, pool=pool, callbacks=local_callbacks(keys), **options)
+
+
 @contextlib.contextmanager
-def scheduler(compute: Compute, *, cores: int, shared: Sequence[Path] = ()) -> Iterator[Compute]:
+def scheduler(
+    compute: Compute, *, cores: int, shared: Sequence[Path] = (), out: Path | None = None
+) -> Iterator[Compute]:
     """Make the configured scheduler that of this thread. Give the settings for others to join it.
 
     Workers must see the paths in `shared`, and be able to write in the first, which is a folder.
+    The logs of queued workers go into the results folder `out`.
     """
     with contextlib.ExitStack() as stack:
         if not (compute.scheduler or compute.cluster):
             pool = stack.enter_context(_Pool(cores))
-            get = functools.partial(dask.threaded.get, pool=pool, callbacks=LOCAL_CALLBACKS)
-            with _DISPATCHER.using(get):
+            get = functools.partial(_in_threads, pool)
+            with using_scheduler(get, threads=lambda: cores):
                 yield compute
             return
 
@@ -88,8 +65,10 @@ def scheduler(compute: Compute, *, cores: int, shared: Sequence[Path] = ()) -> I
         if address is None:
             assert compute.cluster
             stack.enter_context(in_progress("cluster"))
-            address = stack.enter_context(started(compute.cluster, cores=cores))
+            address = stack.enter_context(started(compute.cluster, cores=cores, out=out))
         patience = compute.patience()
         connection = stack.enter_context(connected(address, shared=shared, patience=patience))
-        with _DISPATCHER.using(connection.get):
+        # Workers that are still in the queue count too.
+        asked = (compute.cluster.workers or 1) * compute.cluster.threads if compute.cluster else 1
+        with using_scheduler(connection.get, threads=lambda: max(connection.threads(), asked)):
             yield compute.model_copy(update={"scheduler": address, "wait_for_workers": patience})

@@ -59,9 +59,12 @@ class Workflow:
         names = [name for name, plan in self._plans.items() if stage in plan.stages]
         return "|".join(map(re.escape, names)) or "(?!)"
 
-    def if_rendered(self, pattern: str) -> Callable[[Wildcards], list[str]]:
-        """An input that only a simulated capture has."""
-        return lambda wildcards: [pattern] * ("render" in self._plans[wildcards.experiment].stages)
+    def inputs(self, stage: str) -> Callable[[Wildcards], list[str]]:
+        """For a stage whose inputs depend on the experiment: those of its stores that exist."""
+        return lambda wildcards: [
+            (self.out / wildcards.experiment / name).as_posix()
+            for name in self._plans[wildcards.experiment].inputs(stage)
+        ]
 
     def outputs(self, stage: str | None = None) -> list[str]:
         """What a stage, or every stage, writes for all the experiments."""

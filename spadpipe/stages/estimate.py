@@ -23,7 +23,7 @@ from spadpipe.runs import Runs, offsets_from_lengths
 from spadpipe.sensor.footprints import Footprints
 from spadpipe.sensor.upsampling import Upsample, points, upsampled
 from spadpipe.stages.bin import MAX_PHOTONS_PER_PIXEL, RESOLUTION
-from spadpipe.stages.measuring import Measuring
+from spadpipe.stages.measuring import Measuring, work_of_a_trial
 from spadpipe.stages.processing import processed_frames, trial_spans
 from spadpipe.stages.tiles import (
     Tile,
@@ -33,7 +33,7 @@ from spadpipe.stages.tiles import (
     receiver_of,
     tiles,
 )
-from spadpipe.store.blocks import Block, gather_blocks, join_blocks
+from spadpipe.store.blocks import Block, costly_block, gather_blocks, join_blocks
 from spadpipe.store.schema import RATIO, TIME, TIME_SQUARED, Schema, Variable, inherited, labelled
 
 MEASURED: Schema = {
@@ -141,10 +141,12 @@ def estimate(
         job = Measuring(*light.at(receiver, grid, counts[index]), chosen, method, settings, grid)
         count = min(settings.trials, math.ceil(stamps / counts[index] / _STAMPS_PER_SPAN))
         spans, processed = trial_spans(settings.trials, count), None
+        work = work_of_a_trial(stamps / settings.trials, counts[index]) / counts[index]
         if job.processing:
             pixel_index = binned["pixel_index"][firsts[index] : firsts[index + 1]].to_numpy()
-            processed = processed_frames(job, own, pixel_index, _tau(binned), spans)
-        blocks.append(_resolution(dask.delayed(job, traverse=False), own, spans, processed))
+            processed = processed_frames(job, own, pixel_index, _tau(binned), spans, work)
+        shared = dask.delayed(job, traverse=False)
+        blocks.append(_resolution(shared, own, spans, processed, work))
     arrays = gather_blocks(blocks, label="estimate")
     attrs = inherited(binned) | {
         "trials": settings.trials,
@@ -195,9 +197,20 @@ def _thinned_stamps(binned: xr.Dataset, light: TrialLight) -> float:
 
 
 def _resolution(
-    job: Delayed, own: Sequence[Tile], spans: Sequence[range], processed: Delayed | None
+    job: Delayed,
+    own: Sequence[Tile],
+    spans: Sequence[range],
+    processed: Delayed | None,
+    work: float,
 ) -> Delayed:
-    results = [[dask.delayed(_run_tile)(job, tile.arrays, span) for span in spans] for tile in own]
+    """`work` is that of one pixel in one trial."""
+    results = [
+        [
+            costly_block(_run_tile, job, tile.arrays, span, work=work * tile.size * len(span))
+            for span in spans
+        ]
+        for tile in own
+    ]
     names = ("pixel_index", "area", "tau_mean", "tau_variance")
     places = dask.delayed(join_blocks)(
         [{name: tile.arrays[name] for name in names} for tile in own]

@@ -13,6 +13,13 @@ from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 from spadpipe.stages.tiles import TrialLight
 
+_STAMPS_OF_A_SEARCH = 40
+
+
+def work_of_a_trial(stamps: float, pixels: float) -> float:
+    """Roughly the time of a trial at one N, in units of the time that one stamp takes."""
+    return stamps + _STAMPS_OF_A_SEARCH * pixels
+
 
 @dataclass(frozen=True)
 class Measuring:

@@ -17,9 +17,10 @@ from spadpipe.estimators.spatial.tiling import FrameTile, frame_tiles
 from spadpipe.sensor.upsampling import points, upsampled
 from spadpipe.stages.measuring import Measuring
 from spadpipe.stages.tiles import Tile, TileArrays, chosen_pixels
-from spadpipe.store.blocks import Block, join_blocks
+from spadpipe.store.blocks import Block, costly_block, join_blocks
 
 _LEAST_TASKS = 4
+_WORK_OF_JOINING_LIKELIHOODS = 2000
 
 
 def processed_frames(
@@ -28,8 +29,13 @@ def processed_frames(
     pixel_index: Integers,
     tau: da.Array,
     spans: Sequence[range],
+    work: float,
 ) -> Delayed:
-    """Each trial's `sums` over the frame, and each pixel's `tallies` and `first` delay."""
+    """Each trial's `sums` over the frame, and each pixel's `tallies` and `first` delay.
+
+    `work` is that of estimating one pixel in one trial.
+    """
+    work += _WORK_OF_JOINING_LIKELIHOODS * job.spatial.uses_photons
     shared, upsample = dask.delayed(job, traverse=False), job.settings.spatial.upsample
     axes = points(job.grid, upsample)
     cuts = frame_tiles(job.grid.shape, job.spatial.margin + (upsample == "bilinear"))
@@ -47,10 +53,11 @@ def processed_frames(
         ]
         arrays = dask.delayed(join_blocks)(parts)
         truth = tau[tuple(axis.cells(core) for axis, core in zip(axes, cut.core, strict=True))]
-        where = dask.delayed(cut, traverse=False)
+        inputs = shared, arrays, truth, dask.delayed(cut, traverse=False)
+        of_a_trial = work * seen.sum() + truth.size
         results.append(
             [
-                dask.delayed(_run_frames)(shared, arrays, truth, where, span, trials)
+                costly_block(_run_frames, *inputs, span, trials, work=of_a_trial * len(trials))
                 for span in spans
                 for trials in trial_spans(len(span), min(tasks, len(span)))
             ]

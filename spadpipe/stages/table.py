@@ -1,6 +1,9 @@
 """What each stage reads and writes. It imports no stage, so that commands and rules start fast."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from spadpipe.config.experiment import Experiment
 
 
 class Stage(NamedTuple):
@@ -47,11 +50,32 @@ STAGES = {
         ("comparison.zarr", "comparison.csv", "summary.json", *FIGURES),
         draws=("report.figures",),
     ),
+    "sweep": Stage(
+        "Compute the new points of a sweep, and join them all.",
+        (),
+        ("frames.zarr", "photons.zarr", "truth.zarr", "binned.zarr"),
+        ("sweep.zarr", "sweep.csv", "summary.json"),
+    ),
     "report": Stage(
         "Write the HTML report.",
         (),
-        ("truth.zarr", "estimates.zarr", "comparison.zarr"),
+        ("truth.zarr", "estimates.zarr", "comparison.zarr", "sweep.zarr"),
         ("report.html",),
-        draws=("report.page", "report.index"),
+        draws=("report.page", "report.sweep", "report.index"),
     ),
 }
+
+
+def stages_of(experiment: "Experiment") -> list[str]:
+    """Those that lead to the comparison of an experiment without a sweep, in order."""
+    first = ["synthesize"] if experiment.scene else ["ingest", "crop"]
+    return ["render"] * bool(experiment.simulated_capture) + first + ["bin", "estimate", "theory"]
+
+
+def keys_read(experiment: "Experiment", stage: str) -> dict[str, Any]:
+    """The part of an experiment that decides what a stage makes of its inputs."""
+    config = experiment.model_dump(include=set(STAGES[stage].keys), exclude_none=True)
+    if stage == "crop" and experiment.bootstrap.draw == "exposure":
+        # The crop then sets photons aside. No other key of that section concerns it.
+        config["bootstrap"] = {"draw": "exposure"}
+    return config

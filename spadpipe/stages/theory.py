@@ -26,7 +26,7 @@ from spadpipe.stages.tiles import (
     receiver_of,
     tiles,
 )
-from spadpipe.store.blocks import Block, gather_blocks, join_blocks
+from spadpipe.store.blocks import Block, costly_block, gather_blocks, join_blocks
 from spadpipe.store.schema import RATIO, TIME_SQUARED, Schema, Variable, inherited, labelled
 from spadpipe.theory import closed_form
 from spadpipe.theory.accuracy import PixelErrors, expected_accuracy, squared_errors
@@ -119,7 +119,7 @@ def theory(truth: xr.Dataset, binned: xr.Dataset, method: Method) -> xr.Dataset:
     for grid, own in zip(grids, tiles(binned, [_PIXELS_PER_TILE] * len(grids)), strict=True):
         lit, receiver = light.at(shared.receiver, grid, sum(tile.size for tile in own))
         job = dask.delayed(replace(shared, light=lit, receiver=receiver), traverse=False)
-        parts = [dask.delayed(_predict_tile)(job, tile.arrays) for tile in own]
+        parts = [costly_block(_predict_tile, job, tile.arrays, work=tile.size) for tile in own]
         blocks.append(dask.delayed(_summarise)(job, grid, maps, parts))
     arrays = gather_blocks(blocks, label="theory")
     attrs = inherited(binned) | {

@@ -1,8 +1,9 @@
 """Computing blocks on dask whose lengths are not known beforehand."""
 
 import contextlib
+import functools
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from spadpipe.store.progress import compute_with_progress
+from spadpipe.store.progress import compute_with_progress, weighed_key
 
 Block = Mapping[str, NDArray[Any]]
 
@@ -33,6 +34,26 @@ def parking_blocks_in(folder: Path, *, beyond: int = 0) -> Iterator[None]:
 def join_blocks(blocks: Sequence[Block]) -> Block:
     """Join the arrays of the same name along their first axis."""
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def costly_block(function: Callable[..., Block], *arguments: Any, work: float) -> Delayed:
+    """A task that counts as so much `work` in the progress.
+
+    Where every block is parked, as on a cluster, its result also waits on disk. A stage can then
+    outlast its workers: the next ones do not compute the block again.
+    """
+    key, parking = weighed_key(work), _parking.get()
+    if parking and not parking[1]:
+        function = functools.partial(_once, function, parking[0] / f"{key}.npz")
+    return dask.delayed(function)(*arguments, dask_key_name=key)
+
+
+def _once(function: Callable[..., Block], path: Path, *arguments: Any) -> Block:
+    if path.exists():
+        with np.load(path) as kept:
+            return dict(kept)
+    _park(block := function(*arguments), path, 0)
+    return block
 
 
 def gather_blocks(blocks: Sequence[Delayed], *, label: str) -> dict[str, da.Array]:

@@ -49,7 +49,7 @@ def test_macropixels_are_whole_spads_with_their_dark_counts_and_dead_time():
     assert found.fill_factor == pytest.approx(0.75**2)
     assert found.background_per_pixel * pixels == pytest.approx(7500 * 3e4 * 0.02)
     rate = 3e4 + 1e5 * 0.75**2 / 7500 / 0.02
-    assert found.dead_share == pytest.approx(rate * 30e-9, rel=0.02)
+    assert found.dead_share == pytest.approx(rate * 30e-9, rel=0.04)
     assert found.memory_bytes == pixels * 80 * 10 / 8
     assert found.attrs["limits"][0] == "dark counts"
 

@@ -1,5 +1,6 @@
 import functools
 import logging
+import re
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ import pytest
 from spadpipe.config.compute import Compute
 from spadpipe.runner import display
 from spadpipe.runner.scheduler import scheduler
+from spadpipe.store.blocks import costly_block
 from spadpipe.store.progress import compute_with_progress, showing_progress
 
 
@@ -38,8 +40,17 @@ def test_a_log_gets_plain_lines(impatient, capsys, caplog):
     with impatient:
         squares()
     counts = [line.partition(" after")[0] for line in caplog.messages]
-    assert counts == [f"[b]x: squares: {n} of 4 tasks" for n in (1, 2, 3, 4)]
+    assert counts == [f"[b]x: squares: {n}%" for n in (25, 50, 75, 100)]
     assert capsys.readouterr().out == ""
+
+
+def test_progress_follows_the_work_and_not_the_tasks(impatient, caplog):
+    light = [dask.delayed(abs)(n) for n in range(20)]
+    first = costly_block(lambda _: {}, light, work=10)
+    with impatient, scheduler(Compute(), cores=1):
+        compute_with_progress([costly_block(lambda _: {}, first, work=90)], label="uneven")
+    shares = [int(re.search(r"(\d+)%", line)[1]) for line in caplog.messages]
+    assert shares == [0] * 20 + [10, 100]
 
 
 def test_a_terminal_gets_a_bar(impatient, capsys, caplog, monkeypatch):
@@ -49,7 +60,7 @@ def test_a_terminal_gets_a_bar(impatient, capsys, caplog, monkeypatch):
     with impatient:
         squares()
     screen = capsys.readouterr().out
-    assert "[b]x: squares" in screen and "4/4" in screen and "━" in screen
+    assert "[b]x: squares" in screen and "100%" in screen and "━" in screen
     assert not caplog.messages
 
 

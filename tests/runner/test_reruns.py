@@ -13,7 +13,7 @@ from spadpipe import source
 from spadpipe.cli.app import app
 from spadpipe.config.workflow import load_config
 from spadpipe.errors import SpadpipeError, without_traceback
-from spadpipe.runner import execute, plan
+from spadpipe.runner import calls, stages
 from spadpipe.runner.plan import Plan
 from spadpipe.runner.results import ResultsFolder
 from spadpipe.stages.table import STAGES
@@ -42,7 +42,7 @@ def test_a_key_outdates_the_stages_that_depend_on_it(project, keys, outdated):
 
 def test_every_key_of_an_experiment_belongs_to_a_stage(finished):
     read = {key for stage in STAGES.values() for key in stage.keys}
-    assert read == set(type(finished.plan().experiment).model_fields)
+    assert read | {"sweep"} == set(type(finished.plan().experiment).model_fields)
 
 
 def test_an_input_changed_under_its_old_date_and_size(project, monkeypatch):
@@ -66,7 +66,7 @@ def edit_source(monkeypatch):
         assert (source.PACKAGE / name).is_file()
         monkeypatch.setattr(source, "_text", lambda f: text(f) + "#" * (f == source.PACKAGE / name))
 
-    monkeypatch.setattr(plan, "code_checksum", plan.code_checksum.__wrapped__)
+    monkeypatch.setattr(stages, "code_checksum", stages.code_checksum.__wrapped__)
     return edit
 
 
@@ -82,7 +82,7 @@ def test_a_new_version_outdates_everything(project, edit_source, monkeypatch):
         ("report/curves.py", ["compare", "report"]),
         ("theory/ml/noise.py", ["theory", "compare", "report"]),
         ("estimators/search/lanes.py", EVERY_STAGE[3:]),
-        ("sensor/detectors/first_photon.py", EVERY_STAGE[3:]),
+        ("sensor/detectors/first_photon.py", EVERY_STAGE[2:]),
         ("sensor/pixel_grid.py", EVERY_STAGE[2:]),
         ("capture/crop/width.py", EVERY_STAGE[1:]),
         ("capture/readers/containers/npy.py", EVERY_STAGE),
@@ -122,13 +122,13 @@ def test_a_store_with_a_damaged_chunk_is_not_used(project, damage):
 
 
 def test_an_edit_during_a_stage_is_not_published(project, monkeypatch):
-    call = execute.CALLS["bin"]
+    call = calls.CALLS["bin"]
 
     def call_and_edit(arguments):
         project.edit(bin_sizes=[4])
         return call(arguments)
 
-    monkeypatch.setitem(execute.CALLS, "bin", call_and_edit)
+    monkeypatch.setitem(calls.CALLS, "bin", call_and_edit)
     with pytest.raises(SpadpipeError, match="changed while bin ran"):
         project.execute("bin")
     assert "bin" in project.plan().outdated()

@@ -14,7 +14,7 @@ from runner.harness import alive, wait_until
 from spadpipe.config.compute import Cluster, Compute
 from spadpipe.config.workflow import load_config
 from spadpipe.errors import SpadpipeError
-from spadpipe.runner.cluster.starting import queued
+from spadpipe.runner.cluster.queue import queued
 from spadpipe.runner.scheduler import scheduler
 
 LOOPBACK = next(n for n, all_ in psutil.net_if_addrs().items() if all_[0].address == "127.0.0.1")

@@ -66,3 +66,27 @@ rule theory:
         code=RUN.code("theory"),
     run:
         RUN.run("theory", wildcards, threads)
+
+
+# The stages on which the points of a sweep differ. It keeps each point, and computes the new ones.
+rule sweep:
+    input:
+        RUN.inputs("sweep"),  # the stores that all points share
+        RUN.damage("sweep"),
+    output:
+        store("sweep.zarr"),
+        shown("sweep.csv", "table"),
+        RUN.path("summary.json"),
+    log:
+        RUN.path("logs/sweep.log"),
+    wildcard_constraints:
+        experiment=RUN.having("sweep"),
+    threads: most_cores
+    resources:
+        mem_mb=8000,
+        runtime=240,
+    params:
+        config=RUN.config("sweep"),
+        code=RUN.code("sweep"),
+    run:
+        RUN.run("sweep", wildcards, threads)

@@ -1,6 +1,7 @@
 from spadpipe.errors import without_traceback
 from spadpipe.paper.catalogue import GROUPS
 from spadpipe.runner import launch
+from spadpipe.runner.cluster.nodes import cores_of_a_node
 
 with without_traceback():
     RUN = launch.open_workflow(config)
@@ -10,7 +11,7 @@ PAPER = RUN.out / "paper"
 
 def most_cores(wildcards):
     try:
-        return RUN.all_but_one(workflow.cores)
+        return min(RUN.all_but_one(workflow.cores), cores_of_a_node(workflow.cores))
     except WorkflowError:
         # A dry run or a cluster needs no --cores. There --max-threads lowers this.
         return 64

@@ -32,9 +32,7 @@ rule compare:
 
 rule report:
     input:
-        RUN.path("truth.zarr"),
-        RUN.path("estimates.zarr"),
-        RUN.path("comparison.zarr"),
+        RUN.inputs("report"),  # truth, estimates and comparison, or else the sweep
         RUN.damage("report"),
     output:
         shown("report.html", "report"),

@@ -49,7 +49,7 @@ rule render:
 
 rule ingest:
     input:
-        RUN.if_rendered(RUN.path("frames.zarr")),
+        RUN.inputs("ingest"),  # frames.zarr, if the capture is simulated
         RUN.damage("ingest"),
     output:
         store("photons.zarr"),

@@ -5,22 +5,23 @@ import contextlib
 import logging
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, KilledWorker, futures_of, wait
+from distributed import Client, Future, KilledWorker, futures_of, wait
 from distributed.comm import CommClosedError
 from distributed.diagnostics.progress import dependent_keys
 
 from spadpipe.errors import SpadpipeError
 from spadpipe.interrupts import stop_if_interrupted
 from spadpipe.runner.cluster.compatibility import code_probe, file_identities, file_problem
-from spadpipe.store.progress import report_progress
+from spadpipe.store.progress import report_progress, work_of_tasks
 
 CONNECT_SECONDS = 5.0
 _POLL_SECONDS = 0.5
 _QUIET_SECONDS = 3.0
+_FRUITLESS_ROUNDS = 3
 _RESUME = "The same command resumes the run."
 
 _log = logging.getLogger("spadpipe")
@@ -72,33 +73,40 @@ class Connection:
         self._client, self._address, self._patience = client, address, patience
         self._token, self._files = token, file_identities(files)
         self._fit: set[str] = set()
+        self._lost = self._most_at_once = 0
+
+    def threads(self) -> int:
+        """Those of the workers that are there now."""
+        return sum(self._client.nthreads().values())
 
     def get(self, graph: Any, keys: Any, **options: Any) -> Any:
         with self.explaining_failures():
             packed = self._client.get(graph, keys, sync=False, **options)
             futures = futures_of(packed)
             try:
-                self._watch(futures)
-                # Before any result or error is believed: an unfit worker may be behind it.
-                self._check_workers()
-                self._client.gather([future for future in futures if future.status == "error"])
-                return self._client.gather(packed)
+                return _nested(packed, self._results(futures))
             finally:
                 for future in futures:
                     future.release()
 
-    def _watch(self, futures: list[Any]) -> None:
-        keys, total = [future.key for future in futures], 0
-        while True:
+    def _results(self, futures: list[Future]) -> dict[Future, Any]:
+        """Each is fetched as soon as it is there, so that it outlasts its worker."""
+        results: dict[Future, Any] = {}
+        progress = _Progress(self._client, [future.key for future in futures])
+        while waiting := [future for future in futures if future not in results]:
             with contextlib.suppress(TimeoutError), self._client.as_current():
-                wait(futures, timeout=_POLL_SECONDS)
-            states = {future.status for future in futures}
-            if states <= {"finished"} or states & {"error", "cancelled"}:
-                return
-            self.await_workers()
-            left = self._client.run_on_scheduler(_unfinished_tasks, keys)
-            total = max(total, left)
-            report_progress(total - left, total)
+                wait(waiting, timeout=_POLL_SECONDS)
+            ended = [future for future in waiting if future.status not in ("pending", "lost")]
+            # Before any result or error is believed: an unfit worker may be behind it.
+            self._check_workers()
+            results |= zip(ended, self._client.gather(ended), strict=True)
+            if len(ended) < len(waiting):
+                for future in ended:
+                    future.release()
+                self.await_workers()
+                progress.update([future.key for future in waiting if future not in results])
+                progress.stop_if_stuck(lost=self._lost, most_at_once=self._most_at_once)
+        return results
 
     def await_workers(self) -> None:
         """Return once there is a worker, and raise if there is none for too long."""
@@ -127,6 +135,8 @@ class Connection:
                 if problem := self._problem_of(worker):
                     raise SpadpipeError(f"The dask worker at {worker} {problem}")
                 self._fit.add(worker)
+        self._lost = len(self._fit - workers)
+        self._most_at_once = max(self._most_at_once, len(workers))
         return bool(workers & self._fit)
 
     def _problem_of(self, worker: str) -> str | None:
@@ -153,7 +163,44 @@ class Connection:
             raise
 
 
-def _unfinished_tasks(keys: Sequence[Any], dask_scheduler: Any) -> int:
-    """How many tasks stand between now and `keys`. Other clients' work is not counted."""
+def _nested(packed: Any, results: dict[Future, Any]) -> Any:
+    if isinstance(packed, list):
+        return [_nested(item, results) for item in packed]
+    return results[packed]
+
+
+class _Progress:
+    """The share of one graph's work that has been done. Other clients' work is not counted."""
+
+    def __init__(self, client: Client, keys: list[Any]) -> None:
+        self._client, self._keys = client, keys
+        self._work: dict[Hashable, int] = {}
+        self._left: set[Hashable] = set()
+        self._lost_at_last_step: int | None = None
+
+    def update(self, waiting: list[Any]) -> None:
+        unfinished = self._client.run_on_scheduler(_unfinished_tasks, waiting)
+        if not self._work and unfinished:
+            self._work = work_of_tasks(unfinished, self._keys)
+            self._left = set(self._work)
+        if self._left - unfinished:
+            self._left &= unfinished
+            self._lost_at_last_step = None
+        left = sum(self._work[key] for key in self._left)
+        report_progress(1 - left / sum(self._work.values()) if self._work else 0)
+
+    def stop_if_stuck(self, *, lost: int, most_at_once: int) -> None:
+        """Workers that are replaced could go on for ever with a task that none can finish."""
+        if self._lost_at_last_step is None:
+            self._lost_at_last_step = lost
+        if lost - self._lost_at_last_step > _FRUITLESS_ROUNDS * most_at_once:
+            raise SpadpipeError(
+                "One dask worker after another has ended without finishing a task. Give them a "
+                f"longer `walltime` or more `memory`, or lower `chunk_pixels`. {_RESUME}"
+            )
+
+
+def _unfinished_tasks(keys: Sequence[Any], dask_scheduler: Any) -> set[Hashable]:
+    """The tasks that stand between now and `keys`."""
     tasks = [dask_scheduler.tasks[key] for key in keys if key in dask_scheduler.tasks]
-    return len(dependent_keys(tasks)[0])
+    return set(dependent_keys(tasks)[0])

@@ -3,8 +3,10 @@
 executor: slurm
 jobs: 20
 cores: 160
-# A parallel stage takes as many cores of one node as it is allowed.
+# A parallel stage takes this many cores, or all that a node of the default partition has.
 max-threads: 8
+# The default, sacct, knows of no job on a cluster without accounting.
+slurm-status-command: squeue
 # A shared file system may be slow to show a job's outputs.
 latency-wait: 60
 keep-going: true

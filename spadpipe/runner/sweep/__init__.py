@@ -1,0 +1,1 @@
+"""Sweeps in a results folder: where their points are kept, and computing those that are not."""
