@@ -3,13 +3,18 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := --quiet --constraint constraints.txt --editable '.[dev]'
 
-.PHONY: run test setup lint paper bench docs
+.PHONY: run test test-slurm setup lint paper bench docs
 
 run: setup
 	$(BIN)/spadpipe run --out results
 
 test: setup
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# Against a real SLURM that the tests start on loopback. It needs root; see docs/running.md.
+test-slurm: setup
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[slurm]'
+	$(BIN)/python -m pytest tests/slurm/test_slurm.py
 
 lint: setup
 	$(BIN)/ruff check .

@@ -74,6 +74,6 @@ def ingest_and_crop(folder: Path) -> Iterator[Row]:
             f"Ingest and crop, 192 × 128 × 10,000 frames ({', '.join(axes)}), against `bincount`",
             baseline,
             ours,
-            "3×, 1 GB",
+            "4×, 1 GB",
             f"RMSE {errors[0]:.3f} → {errors[1]:.3f} bins; peak {peak:.2f} GB",
         )

@@ -1,9 +1,11 @@
 """Whole commands, from file to report."""
 
+import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +46,26 @@ def start_up(folder: Path) -> Iterator[Row]:
         ("`spadpipe design` on the daylight example", ("design", design), "seconds"),
     ):
         yield _alone(work, min(run_spadpipe(*command) for _ in range(3)), target)
+
+
+def small_sweep(folder: Path) -> Iterator[Row]:
+    scene = "scene: {preset: sigmoid, background: 100, window: [0, 10]}"
+    sweep = "{scene.flux: [2e3, 3e3, 4e3, 6e3, 8e3, 1e4], scene.pulse.sigma: [0.2, 0.3, 0.4, 0.5]}"
+    (file := folder / "sweep.yaml").write_text(f"{scene}\ntrials: 100\nsweep: {sweep}")
+
+    def on(cores: int) -> tuple[float, bytes]:
+        shutil.rmtree(out := folder / "out", ignore_errors=True)
+        run_spadpipe("run", file, "--out", out, "--cores", cores)
+        log = (out / "sweep/logs/sweep.log").read_text()
+        seconds = re.findall(r"sweep done in ([\d.]+) s", log)[0]
+        return float(seconds), (out / "sweep/sweep.csv").read_bytes()
+
+    one, two = race(partial(on, 1), partial(on, 2), rounds=2)
+    same = "identical" if one.result[1] == two.result[1] else "DIFFERENT"
+    work = "A sweep of 24 small points, 2 cores against 1"
+    stage = (Timed(run.result[0], None) for run in (one, two))
+    yield compared(f"{work}: its stage", *stage, "1.8×", same)
+    yield compared(f"{work}: the whole command", one, two, "1.8×", same)
 
 
 def picosecond_cells(folder: Path) -> Iterator[Row]:

@@ -1,5 +1,9 @@
 """The likelihood search and the bootstrap."""
 
+import io
+import subprocess
+import sys
+import tarfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,7 +13,7 @@ import numpy as np
 from scipy import fft, optimize
 
 import spadpipe
-from benchmarks.timing import Row, compared, race
+from benchmarks.timing import Row, Timed, compared, race
 from spadpipe.arrays import Floats
 from spadpipe.bundle import bundle_root
 from spadpipe.estimators.bootstrap import bootstrap
@@ -22,6 +26,21 @@ PIXELS, BINS, SIGMA = 128**2, 1024, 5.0
 PULSE = spadpipe.GaussianPulse(SIGMA)
 # Small enough for the transform to stay in the cache, which about halves the baseline's time.
 _FFT_ROWS = 64
+_RELEASE = "f32b632"
+_TIMED_THEORY = """
+import dask, spadpipe, time
+scene = dict(preset="waves", grid=[2048, 2048], flux=1e7, background=1e6, window=[0, 100])
+keys = {"scene": scene | {"pulse": {"sigma": 0.5}}, "resolutions": [256, 1024]}
+experiment, seconds = spadpipe.load_experiment(keys), []
+dask.config.set(scheduler="synchronous")
+truth = spadpipe.synthesize(experiment.scene)
+binned = spadpipe.bin_pixels(truth, experiment).compute()
+for _ in range(2):
+    started = time.perf_counter()
+    mse = float(spadpipe.theory(truth, binned, experiment)["mse_predicted"][0])
+    seconds.append(time.perf_counter() - started)
+print(min(seconds), mse)
+"""
 
 
 def _histograms(photons: float) -> tuple[Floats, np.ndarray]:
@@ -32,17 +51,20 @@ def _histograms(photons: float) -> tuple[Floats, np.ndarray]:
     return delays, rng.poisson(rate).astype(np.float32)
 
 
-def fft_filter(cube: np.ndarray) -> np.ndarray:
-    """The field's usual method: correlate with the log-likelihood, and take the highest bin."""
+def fft_filter(cube: np.ndarray) -> Floats:
+    """The field's usual method: correlate with the log-likelihood, and put a parabola on top."""
     lags = (np.arange(BINS) + BINS // 2) % BINS - BINS // 2
     spectrum = fft.rfft(np.log1p(BINS * PULSE.density(lags)).astype(np.float32)).conj()
-    peaks = np.empty(len(cube), dtype=np.int64)
+    peaks, tops = np.empty(len(cube), np.int64), np.empty((len(cube), 3), np.float32)
     for first in range(0, len(cube), _FFT_ROWS):
         rows = slice(first, first + _FFT_ROWS)
         product = fft.rfft(cube[rows])
         product *= spectrum
-        peaks[rows] = fft.irfft(product, BINS, overwrite_x=True).argmax(axis=1)
-    return peaks
+        matches = fft.irfft(product, BINS, overwrite_x=True)
+        peaks[rows] = matches.argmax(axis=1)
+        tops[rows] = np.take_along_axis(matches, (peaks[rows, None] + [-1, 0, 1]) % BINS, axis=1)
+    before, here, after = tops.T
+    return peaks + (before - after) / (2 * (before - 2 * here + after))
 
 
 def score_zeros(stamps: list[Floats], truth: Floats) -> Floats:
@@ -81,7 +103,7 @@ def sparse_ml(_: Path) -> Iterator[Row]:
     filtered, ours = race(partial(fft_filter, cube), search, rounds=15)
     work = "Global ML, 20 + 20 photons, against"
     accuracy = _rmse(truth, filtered.result, ours.result)
-    yield compared(f"{work} the FFT filter", filtered, ours, "5×", accuracy)
+    yield compared(f"{work} the FFT filter", filtered, ours, "8×", accuracy)
     (solved,) = race(partial(score_zeros, stamps, truth), rounds=3)
     accuracy = _rmse(truth, solved.result, ours.result)
     yield compared(f"{work} `brentq` from the truth", solved, ours, "50×", accuracy)
@@ -93,7 +115,7 @@ def dense_ml(_: Path) -> Iterator[Row]:
     search = partial(spadpipe.estimate_delay_from_histograms, cube, **light)
     filtered, ours = race(partial(fft_filter, cube), search, rounds=15)
     work = "Global ML, histograms of 2,000 + 2,000 photons, against the FFT filter"
-    yield compared(work, filtered, ours, "1×", _rmse(truth, filtered.result, ours.result))
+    yield compared(work, filtered, ours, "3×", _rmse(truth, filtered.result, ours.result))
 
 
 def mean_bootstrap(_: Path) -> Iterator[Row]:
@@ -129,7 +151,7 @@ def mean_bootstrap(_: Path) -> Iterator[Row]:
     exact = stamps.var(axis=1).mean() / draws
     accuracy = f"variance {baseline.result:.3f} and {ours.result:.3f}; exact {exact:.3f}"
     work = "Bootstrap of the mean, K = 3, 1,000 trials, against `Generator.choice`"
-    yield compared(work, baseline, ours, "4×", accuracy)
+    yield compared(work, baseline, ours, "6×", accuracy)
 
 
 def two_cores(_: Path) -> Iterator[Row]:
@@ -145,3 +167,22 @@ def two_cores(_: Path) -> Iterator[Row]:
     yield compared(
         "The estimate stage of `daylight`, 2 cores against 1", one, two, "1.7×", accuracy
     )
+
+
+def theory_of_a_large_scene(folder: Path) -> Iterator[Row]:
+    """Against the release at `_RELEASE`, where this is a clone that has that commit."""
+    archive = subprocess.run(
+        ["git", "archive", _RELEASE, "spadpipe"], cwd=bundle_root(), capture_output=True
+    )
+    if archive.returncode:
+        return
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+
+    def timed(root: Path) -> Timed:
+        printed = subprocess.check_output([sys.executable, "-c", _TIMED_THEORY], cwd=root)
+        return Timed(*map(float, printed.split()))
+
+    before, now = timed(folder), timed(bundle_root())
+    work = f"Theory, 2,048² cells at N = 256 and 1,024, with background, against {_RELEASE}"
+    yield compared(work, before, now, "4×", f"MSE {before.result:.6g} and {now.result:.6g}")

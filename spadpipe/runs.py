@@ -48,8 +48,9 @@ class Runs(NamedTuple):
 
     def sum(self, per_entry: Floats) -> Floats:
         """The sum over each pixel's entries; 0 for a pixel that has none."""
-        sums = np.zeros(len(self.offsets) - 1)
-        filled = self.lengths > 0
+        if (filled := self.offsets[1:] > self.offsets[:-1]).all() and len(filled):
+            return np.add.reduceat(per_entry, self.offsets[:-1]).astype(float, copy=False)
+        sums = np.zeros(len(filled))
         sums[filled] = np.add.reduceat(per_entry, self.offsets[:-1][filled])
         return sums
 

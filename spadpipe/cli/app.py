@@ -1,5 +1,6 @@
 """The `spadpipe` command. Commands import what they need when they run, so that help is instant."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -50,6 +51,9 @@ def _spadpipe(
 
 
 def main() -> None:
+    # The work is spread over cores already. The idle threads of BLAS would spin, and take them.
+    for library in ("OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     spell_out_what_cannot_be_printed()
     log_to(sys.stdout)
     with without_traceback():

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spadpipe.arrays import Floats, Integers
+from spadpipe.estimators.pixel.mean import Mean
 from spadpipe.estimators.pixel_estimator import PixelEstimator
 from spadpipe.estimators.scoring import CELL_TALLIES, Relief, add_to_cell_tallies
 from spadpipe.jit import kernel
 from spadpipe.sensor.effective_pulse import table_batches
-from spadpipe.sensor.exposures import exposures
+from spadpipe.sensor.exposures import Camera
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 
@@ -45,11 +46,13 @@ def bootstrap(
     fallback = math.nan if skip_empty else receiver.middle
     tallies, kept = np.zeros((len(pixels), len(TALLIES))), np.empty((len(pixels), keep))
     cell_tallies = np.zeros((len(pixels), len(CELL_TALLIES)))
+    only_means = type(estimator) is Mean and pixels.pool is not None
     for indices, some in table_batches(pixels, receiver):
         estimate, first = estimator.prepare(some, receiver), indices[0]
-        for batch in exposures(some, receiver, trials=trials, key=key, streams=streams[indices]):
+        camera = Camera(some, receiver, key=key, streams=streams[indices], only_means=only_means)
+        for batch in camera.expose(trials):
             rows = slice(first + batch.pixels.start, first + batch.pixels.stop)
-            estimates = estimate(batch)
+            estimates = batch.times.reshape(batch.counts.shape) if only_means else estimate(batch)
             add_to_tallies(estimates, pixels.centre[rows], limits[rows], fallback, tallies[rows])
             if relief:
                 add_to_cell_tallies(
@@ -70,19 +73,21 @@ def add_to_tallies(
     """
     for row in range(len(estimates)):
         counted, first, second, third, fourth, outliers, empties = tallies[row]
-        for trial in range(estimates.shape[1]):
-            error = estimates[row, trial] - centres[row]
+        own, centre, limit, far, empty = estimates[row], centres[row], limits[row], 0, 0
+        for trial in range(len(own)):
+            error = own[np.uint64(trial)] - centre
             if math.isnan(error):
-                empties += 1
+                empty += 1
                 if math.isnan(fallback):
                     continue
-                error = fallback - centres[row]
+                error = fallback - centre
             square = error * error
-            counted += 1
             first += error
             second += square
             third += square * error
             fourth += square * square
-            outliers += abs(error) > limits[row]
-        for index, total in enumerate((counted, first, second, third, fourth, outliers, empties)):
+            far += abs(error) > limit
+        counted += len(own) - empty * math.isnan(fallback)
+        totals = (counted, first, second, third, fourth, outliers + far, empties + empty)
+        for index, total in enumerate(totals):
             tallies[row, index] = total

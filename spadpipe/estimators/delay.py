@@ -61,7 +61,7 @@ def estimate_delay(
     times, counts = _checked_stamps(times, counts)
     estimate = MaximumLikelihood(template="laser").prepare(pixel, receiver)
     delays = estimate(Exposures(slice(0, 1), slice(0, len(counts)), times, counts[None, :]))[0]
-    return np.nan_to_num(delays, nan=receiver.middle).clip(*window)
+    return np.where(np.isnan(delays), receiver.middle, delays).clip(*window)
 
 
 def estimate_delay_from_histograms(

@@ -148,11 +148,13 @@ def time_label(quantity: str, seconds_per_unit: float | None, *, squared: bool =
     return f"{quantity} ({time_unit(seconds_per_unit, squared=squared)})"
 
 
-def log_ticks(axis: Axis) -> None:
+def log_ticks(axis: Axis, *, sparse: bool = False) -> None:
     """Label a logarithmic axis whose limits are final, however few decades it spans."""
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high / low)
-    steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 1.1 else (1, 1.5, 2, 3, 5, 7)
+    steps = (
+        (1,) if sparse or decades > 2.5 else (1, 2, 5) if decades > 1.1 else (1, 1.5, 2, 3, 5, 7)
+    )
     axis.set_major_locator(LogLocator(subs=steps, numticks=9) if decades > 0.5 else MaxNLocator(5))
     axis.set_minor_locator(NullLocator())
     plain = low > 5e-4 and high < 2e4

@@ -29,14 +29,12 @@ _METRICS = {"mae": "Mean absolute error (time units)", "miss_rate": "Miss rate"}
 
 
 def key_exhibits(sweep: xr.Dataset, key: str) -> Iterator[Exhibit]:
-    """The curves along a key, and the best N and its error against it."""
+    """The best N and its error against a key, and the curves along it."""
     name = f"sweep_{varied(sweep).index(key) + 1}"
     others = [other for other in varied(sweep) if other != key]
     # One line for each value of the first other key. The rest are held in the middle.
     lines = others[0] if others else None
     held, rest = _middle(sweep, others), _middle(sweep, others[1:])
-    caption = "Dots are measured, lines are predicted, and a ring marks each best N."
-    yield f"{name}_curves", _curves(sweep.sel(held), key), caption + _holding(held)
     some, (errors, label) = sweep.sel(rest), _errors(sweep.sel(rest))
     figure = _against(some, some["best_n"], key, lines, "Best N", some["best_n_predicted"])
     caption = (
@@ -46,6 +44,8 @@ def key_exhibits(sweep: xr.Dataset, key: str) -> Iterator[Exhibit]:
     yield f"{name}_best_n", figure, caption + _holding(rest)
     caption = "The measured error at each best N."
     yield f"{name}_error", _against(some, errors, key, lines, label), caption + _holding(rest)
+    caption = "Dots are measured, lines are predicted, and a ring marks each best N."
+    yield f"{name}_curves", _curves(sweep.sel(held), key), caption + _holding(held)
 
 
 def map_exhibits(sweep: xr.Dataset) -> Iterator[Exhibit]:
@@ -157,22 +157,25 @@ def _against(
     numeric = is_numeric(sweep, key)
     x = sweep[key].to_numpy().astype(float) if numeric else np.arange(sweep.sizes[key])
     order, inside = np.argsort(x), is_inside(sweep)
-    for place, name, colour in _lines(sweep, lines) if lines else [(0, "", style.BLACK)]:
+    drawn = list(_lines(sweep, lines)) if lines else [(0, "", style.BLACK)]
+    for index, (place, name, colour) in enumerate(drawn):
+        # Equal values in one category would hide each other.
+        at = x[order] + (0 if numeric else 0.07 * (index - (len(drawn) - 1) / 2))
 
         def along(variable: xr.DataArray, place: int = place) -> np.ndarray:
             return variable.isel({lines: place} if lines else {}).to_numpy().ravel()[order]
 
         y, edge = along(values.where(values > 0)), ~along(inside)
-        ax.plot(x[order], y, "o-" if numeric else "o", color=colour, ms=5, lw=0.8, gid=name)
+        ax.plot(at, y, "o-" if numeric else "o", color=colour, ms=5, lw=0.8, gid=name)
         if predicted is not None:
-            ax.plot(x[order], along(predicted), "_", color=colour, markersize=14)
-            ax.plot(x[order][edge], y[edge], "o", color=colour, markersize=5, mfc="white")
+            ax.plot(at, along(predicted), "_", color=colour, markersize=12)
+            ax.plot(at[edge], y[edge], "o", color=colour, markersize=5, mfc="white")
     if not numeric:
         _category_ticks(ax.xaxis, sweep[key])
         ax.set_xlim(-0.5, len(x) - 0.5)
     elif x.min() > 0 and x.max() >= 8 * x.min():
         ax.set_xscale("log")
-        style.log_ticks(ax.xaxis)
+        style.log_ticks(ax.xaxis, sparse=x.max() >= 30 * x.min())
     ax.set(xlabel=key, ylabel=label)
     _logarithmic_y(ax)
     if lines:

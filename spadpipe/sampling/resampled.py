@@ -3,8 +3,11 @@
 import numpy as np
 
 from spadpipe.arrays import Floats, Integers
-from spadpipe.jit import kernel
-from spadpipe.sampling.generator import Laws, States, draw_value, next_bits, pick, span
+from spadpipe.jit import borrowing_inline, kernel
+from spadpipe.sampling.generator import Laws, State, States, draw_value, next_bits, pick, span
+
+# The paper's K. A loop of known length is unrolled, and then costs much less.
+_USUAL_DRAWS = 3
 
 
 @kernel
@@ -29,3 +32,36 @@ def resample_exposures(
                 end += 1
         states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
     return end
+
+
+@kernel
+def resample_means(
+    laws: tuple[Laws, Laws], first_pixel: int, states: States, means: Floats, counts: Integers
+) -> int:
+    """The same draws, of which only each exposure's mean is kept. It is NaN without a photon."""
+    count_laws, pools = laws
+    trials = counts.shape[1]
+    for row in range(len(counts)):
+        state = (states[row, 0], states[row, 1], states[row, 2], states[row, 3])
+        count_slots, pool = span(count_laws, first_pixel + row), span(pools, first_pixel + row)
+        own = means[row * trials : (row + 1) * trials]
+        if count_slots[1] == 1 and draw_value(count_laws, count_slots, state)[0] == _USUAL_DRAWS:
+            for trial in range(trials):
+                own[np.uint64(trial)], state = _mean_of_draws(pools, pool, _USUAL_DRAWS, state)
+        else:
+            for trial in range(trials):
+                count, state = draw_value(count_laws, count_slots, state)
+                own[trial], state = _mean_of_draws(pools, pool, int(count), state)
+        states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+    return counts.size
+
+
+@borrowing_inline
+def _mean_of_draws(
+    pools: Laws, pool: tuple[np.uint64, np.uint64], draws: int, state: State
+) -> tuple[float, State]:
+    total = 0.0
+    for _ in range(draws):
+        bits, state = next_bits(state)
+        total += pick(pools, pool, bits)
+    return total / draws, state

@@ -10,7 +10,7 @@ import numpy as np
 
 from spadpipe.arrays import Floats, Integers
 from spadpipe.errors import SpadpipeError
-from spadpipe.jit import kernel
+from spadpipe.jit import inlined, kernel
 from spadpipe.runs import Runs, consecutive
 from spadpipe.scene.pulses import GAUSSIAN_REACH, gaussian_density
 from spadpipe.sensor.pixels import Pixels
@@ -26,26 +26,32 @@ _MOST_CAPTURE_LAGS = 2**19
 _MOST_SCENE_LAGS = 2**22
 
 
+@inlined
+def share_among_nodes(nodes: Floats, position: float, weight: float) -> None:
+    """Add a weight to four nodes by cubic interpolation, which keeps three of its moments."""
+    node = int(position)
+    f = position - node
+    nodes[node - 1] -= weight * f * (f - 1) * (f - 2) / 6
+    nodes[node] += weight * (f + 1) * (f - 1) * (f - 2) / 2
+    nodes[node + 1] -= weight * (f + 1) * f * (f - 2) / 2
+    nodes[node + 2] += weight * (f + 1) * f * (f - 1) / 6
+
+
 @kernel
 def _mix_shifted(
     offsets: Integers, positions: Floats, weights: Floats, shape: Floats, table_offsets: Integers
 ) -> Floats:
     """For each run, Σ weight·shape(index − position), with positions in table steps from 1 up.
 
-    Each weight is first shared among four nodes by cubic interpolation, which keeps the moments
-    up to the third; so the cost is one copy of `shape` for a node, not for an entry.
+    Each weight is first shared among nodes, so the cost is one copy of `shape` for a node, and
+    not for an entry.
     """
     tables = np.zeros(table_offsets[-1])
     for pixel in range(len(offsets) - 1):
         table = tables[table_offsets[pixel] : table_offsets[pixel + 1]]
         nodes = np.zeros(len(table) - len(shape) + 1)
         for entry in range(offsets[pixel], offsets[pixel + 1]):
-            node = int(positions[entry])
-            f, weight = positions[entry] - node, weights[entry]
-            nodes[node - 1] -= weight * f * (f - 1) * (f - 2) / 6
-            nodes[node] += weight * (f + 1) * (f - 1) * (f - 2) / 2
-            nodes[node + 1] -= weight * (f + 1) * f * (f - 2) / 2
-            nodes[node + 2] += weight * (f + 1) * f * (f - 1) / 6
+            share_among_nodes(nodes, positions[entry], weights[entry])
         for node in range(len(nodes)):
             weight = nodes[node]
             if weight != 0:
@@ -87,6 +93,13 @@ def table_batches(pixels: Pixels, receiver: Receiver) -> Iterator[tuple[Integers
             yield indices[part], some if len(part) == len(some) else some.take(part)
 
 
+def pulse_steps(receiver: Receiver) -> Integers:
+    """The lags, in table steps, at which one delay can have stamps."""
+    (start, stop), margin = receiver.pulse.support, receiver.detector.bin_width / 2
+    first, last = (start - margin) / receiver.step, (stop + margin) / receiver.step
+    return np.arange(math.floor(first), math.ceil(last) + 1)
+
+
 def effective_pulses(
     pixels: Pixels, receiver: Receiver, shape: Callable[[Floats], Floats] | None = None
 ) -> Runs:
@@ -113,9 +126,7 @@ def effective_pulses(
     >>> round(float(effective_pulses(Pixels.flat(5, signal=1), receiver).weights.max()), 3)
     0.798
     """
-    step, delays, margin = receiver.step, pixels.delays, receiver.detector.bin_width / 2
-    start, stop = receiver.pulse.support
-    indices = np.arange(math.floor((start - margin) / step), math.ceil((stop + margin) / step) + 1)
+    step, delays, indices = receiver.step, pixels.delays, pulse_steps(receiver)
     positions = (delays.times - delays.per_entry(pixels.centre)) / step
     first_node = np.floor(positions[delays.offsets[:-1]]) - 1
     positions -= delays.per_entry(first_node)

@@ -10,13 +10,15 @@ from spadpipe.arrays import Floats, Integers
 from spadpipe.runs import Runs
 from spadpipe.sampling.counts import poisson_counts
 from spadpipe.sampling.generator import Laws, alias_tables, seed_streams
-from spadpipe.sampling.resampled import resample_exposures
+from spadpipe.sampling.resampled import resample_exposures, resample_means
 from spadpipe.sampling.simulated import ArrivalLaws
 from spadpipe.sampling.thinned import number_photons, thin_exposures
 from spadpipe.sensor.pixels import Pixels, Thinning
 from spadpipe.sensor.receiver import Receiver
 
 _STAMPS_PER_BATCH = 2**18
+# Counting a mean as several stamps keeps a batch of them in the cache.
+_STAMPS_OF_A_MEAN = 4
 
 
 class Exposures(NamedTuple):
@@ -33,16 +35,23 @@ class Camera:
     """The exposures of some pixels, trial after trial.
 
     A pixel's stamps depend on `key`, on its own entry in `streams` and on the number of the trial,
-    and on nothing else.
+    and on nothing else. With `only_means`, which needs a pool, `times` holds the mean stamp of
+    each exposure and `counts` only their shape.
     """
 
     def __init__(
-        self, pixels: Pixels, receiver: Receiver, *, key: Sequence[int], streams: Integers
+        self,
+        pixels: Pixels,
+        receiver: Receiver,
+        *,
+        key: Sequence[int],
+        streams: Integers,
+        only_means: bool = False,
     ) -> None:
         if pixels.thinning:
             self._draw, self._most = _thinner(pixels.thinning)
         elif pixels.pool:
-            self._draw, self._most = _resampler(pixels)
+            self._draw, self._most = _resampler(pixels, only_means=only_means)
         else:
             self._draw, self._most = _simulator(pixels.arriving or pixels, receiver)
         words = np.random.SeedSequence(key).generate_state(3, np.uint64)
@@ -82,10 +91,12 @@ def _thinner(thinning: Thinning) -> tuple[Callable[..., int], int]:
     return partial(thin_exposures, photons, number_photons(photons), thinning.chance, most), most
 
 
-def _resampler(pixels: Pixels) -> tuple[Callable[..., int], int]:
+def _resampler(pixels: Pixels, *, only_means: bool) -> tuple[Callable[..., int], int]:
     assert pixels.pool is not None
     counts = pixels.pool.counts()
     laws = (alias_tables(*counts), alias_tables(*pixels.pool.photons))
+    if only_means:
+        return partial(resample_means, laws), _STAMPS_OF_A_MEAN
     return partial(resample_exposures, laws), int(counts.times.max()) + 1
 
 

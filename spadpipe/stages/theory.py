@@ -115,8 +115,9 @@ def theory(truth: xr.Dataset, binned: xr.Dataset, method: Method) -> xr.Dataset:
     shared = _Predicting(light, receiver_of(binned), method, inherited(binned), light.alpha0)
     whole, grids = dask.delayed(shared, traverse=False), pixel_grids(binned)
     maps = dask.delayed({name: truth[name].data for name in ("tau", "tau_clean") if name in truth})
-    blocks = []
-    for grid, own in zip(grids, tiles(binned, [_PIXELS_PER_TILE] * len(grids)), strict=True):
+    blocks, relief = [], [name for name in binned if str(name).startswith("relief")]
+    cut = tiles(binned.drop_vars(relief), [_PIXELS_PER_TILE] * len(grids))
+    for grid, own in zip(grids, cut, strict=True):
         lit, receiver = light.at(shared.receiver, grid, sum(tile.size for tile in own))
         job = dask.delayed(replace(shared, light=lit, receiver=receiver), traverse=False)
         parts = [costly_block(_predict_tile, job, tile.arrays, work=tile.size) for tile in own]
@@ -131,10 +132,8 @@ def theory(truth: xr.Dataset, binned: xr.Dataset, method: Method) -> xr.Dataset:
 
 def _predict_tile(job: _Predicting, arrays: TileArrays) -> Block:
     pixels = replace(job.light.pixels(arrays), thinning=None)
-    batches = (pixels.arriving or pixels).batches()
-    information = [fisher_information(some, job.receiver) for _, some in batches]
     with np.errstate(divide="ignore"):
-        tile = {"bound": 1 / np.concatenate(information)}
+        tile = {"bound": 1 / fisher_information(pixels.arriving or pixels, job.receiver)}
     # Leaving empty pixels out would beat the bound, and a capture's pools are not its model.
     if pixels.pool is pixels.arriving is None and not job.method.skips_empty:
         tile["ziv_zakai"] = ziv_zakai(pixels, job.receiver)

@@ -42,7 +42,7 @@ def costly_block(function: Callable[..., Block], *arguments: Any, work: float) -
     Where every block is parked, as on a cluster, its result also waits on disk. A stage can then
     outlast its workers: the next ones do not compute the block again.
     """
-    key, parking = weighed_key(work), _parking.get()
+    key, parking = weighed_key(function.__name__, work), _parking.get()
     if parking and not parking[1]:
         function = functools.partial(_once, function, parking[0] / f"{key}.npz")
     return dask.delayed(function)(*arguments, dask_key_name=key)

@@ -52,9 +52,9 @@ def compute_with_progress(tasks: Sequence[Delayed], *, label: str) -> list[Any]:
             _advance.reset(token)
 
 
-def weighed_key(work: float) -> str:
+def weighed_key(name: str, work: float) -> str:
     """The key of a task that takes about so much work, in any unit that its graph shares."""
-    return f"{_WEIGHED}{max(round(work), 1):020d}-{uuid.uuid4().hex}"
+    return f"{_WEIGHED}{max(round(work), 1):020d}-{name}-{uuid.uuid4().hex}"
 
 
 def work_of_tasks(tasks: Iterable[Hashable], wanted: Collection[Hashable]) -> dict[Hashable, int]:

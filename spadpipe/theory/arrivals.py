@@ -11,7 +11,7 @@ from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 from spadpipe.theory.dead_time import Timeline, timeline
 
-_DIFFERENCE_STEP = 1e-2
+DIFFERENCE_STEP = 1e-2
 
 
 class Arrivals(NamedTuple):
@@ -37,7 +37,7 @@ def resolves_bins(receiver: Receiver) -> bool:
 
 def arrivals(pixels: Pixels, receiver: Receiver) -> Arrivals:
     """Cells that cover each pixel's effective pulse."""
-    nudge = _DIFFERENCE_STEP * receiver.step
+    nudge = DIFFERENCE_STEP * receiver.step
     pulses = effective_pulses(pixels, receiver)
     # Tables hold nothing negative, so the slope comes from the pulse moved each way.
     later = effective_pulses(pixels, receiver, lambda lag: receiver.stamp_density(lag - nudge))

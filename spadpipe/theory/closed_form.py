@@ -31,10 +31,12 @@ def slope_squared(tau: Floats, grid: PixelGrid | None = None) -> float:
     >>> slope_squared(np.array([0.0, 1, 2, 3]))
     16.0
     """
-    tau = np.atleast_2d(tau)
+    tau = np.atleast_2d(np.asarray(tau, dtype=float))
     width = tau.shape[1]
     slopes = [np.gradient(tau, 1 / width, axis=axis) for axis in (0, 1) if tau.shape[axis] > 1]
-    squares = np.sum(np.square(slopes), axis=0) + 0 * tau
+    squares = 0 * tau
+    for slope in slopes:
+        squares += slope * slope
     known = np.isfinite(squares)
     if not known.any():
         return math.nan

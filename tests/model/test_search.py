@@ -40,7 +40,13 @@ def stamps_of(pixels, signal, background, window, rng, delay=None):
 
 @pytest.mark.parametrize(
     ("signal", "background", "window"),
-    [(20, 30, (0, 10)), (5, 0.5, (0, 40)), (3, 1e-3, (-5, 5)), (2, 0.01, (5e6, 5e6 + 300))],
+    [
+        (20, 30, (0, 10)),
+        (5, 0.5, (0, 40)),
+        (3, 1e-3, (-5, 5)),
+        (2, 0.01, (5e6, 5e6 + 300)),
+        (3, 0.4, (0, 100)),
+    ],
 )
 def test_no_delay_on_a_fine_grid_is_more_likely(signal, background, window):
     stamps, found = stamps_of(120, signal, background, window, np.random.default_rng(1))
@@ -104,12 +110,35 @@ def test_histograms_give_the_delays_of_their_stamps(photons):
     np.testing.assert_allclose(from_stamps, found, atol=1e-3)
 
 
+@given(
+    st.integers(0, 2**32),
+    st.integers(40, 700),
+    st.floats(0.6, 9),
+    st.sampled_from([0, 1e-3, 1, 30]),
+)
+def test_rival_pulses_in_a_full_histogram_against_brute_force(seed, size, sigma, background):
+    """A broad heap has the most counts, and one of two like pulses has the highest likelihood."""
+    rng, bins, pulse = np.random.default_rng(seed), np.arange(size), GaussianPulse(sigma)
+    places = rng.uniform(-2, size + 1, (3, 8, 1))
+    rate = 300 * pulse.density(bins - places[:2]).sum(axis=0) + background
+    cube = rng.poisson(rate + 500 * GaussianPulse(4 * sigma).density(bins - places[2]))
+    light = {"pulse": pulse, "signal": 300, "background": max(background, 1e-4)}
+    found = estimate_delay_from_histograms(cube, **light)
+
+    def terms(delays):
+        return np.log1p(300 * pulse.density(bins[:, None] - delays) / light["background"])
+
+    best = (cube @ terms(np.linspace(0, size - 1, round(8 * size / sigma)))).max(axis=1)
+    assert np.all(np.diag(cube @ terms(found)) > best * (1 - 1e-6))
+
+
+@pytest.mark.parametrize("place", [0, 37, 69])
 @pytest.mark.parametrize("count", [-1, np.nan, np.inf])
-def test_a_bad_count_in_a_histogram_is_refused(count):
+def test_a_bad_count_in_a_histogram_is_refused(count, place):
+    cube = np.full((2, 70), 5.0)
+    cube[1, place] = count
     with pytest.raises(SpadpipeError, match="negative, NaN or infinite"):
-        estimate_delay_from_histograms(
-            [[1, 2, 1], [0, count, 0]], pulse=PULSE, signal=1, background=1
-        )
+        estimate_delay_from_histograms(cube, pulse=PULSE, signal=1, background=1)
 
 
 @pytest.mark.parametrize("first_photon", [False, True])

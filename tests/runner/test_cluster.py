@@ -172,11 +172,11 @@ def test_progress_and_errors_come_back_from_workers(cluster):
 
     cluster.resize(1)
     seen = []
-    display = contextlib.nullcontext(lambda *counts: seen.append(counts))
+    display = contextlib.nullcontext(seen.append)
     with cluster.use(), showing_progress(lambda _: display):
         naps = [dask.delayed(time.sleep)(0.4) for _ in range(4)]
         compute_with_progress([dask.delayed(list)(naps)], label="naps")
-        assert 0 < seen[-1][0] < seen[-1][1] <= 5
+        assert 0 < seen[-1] < 1 and seen == sorted(seen)
         with pytest.raises(SpadpipeError, match="holds no photons"):
             dask.delayed(refuse)().compute()
 

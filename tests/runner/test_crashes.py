@@ -66,7 +66,10 @@ def test_a_full_disk_gives_a_short_message_and_harms_nothing(project, finished, 
             project.execute(stage)
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert "Free some space" in capsys.readouterr().err
+    message = capsys.readouterr().err
+    assert (
+        "Free some space" in message and f"{stage} could not write to {project.folder}" in message
+    )
     assert project.plan().outdated() == []
     project.execute(stage)
     assert_same_numbers(project, finished, [STAGES[stage].outputs[0].removesuffix(".zarr")])

@@ -1,6 +1,7 @@
 """Clusters that spadpipe starts. A script that runs each job here stands in for the queue."""
 
 import contextlib
+import logging
 import os
 import signal
 import sys
@@ -9,12 +10,12 @@ import time
 import dask
 import psutil
 import pytest
-from runner.harness import alive, wait_until
+from runner.harness import alive, finish, wait_until
 
 from spadpipe.config.compute import Cluster, Compute
 from spadpipe.config.workflow import load_config
 from spadpipe.errors import SpadpipeError
-from spadpipe.runner.cluster.queue import queued
+from spadpipe.runner.cluster.queue import jobqueue, queued
 from spadpipe.runner.scheduler import scheduler
 
 LOOPBACK = next(n for n, all_ in psutil.net_if_addrs().items() if all_[0].address == "127.0.0.1")
@@ -24,6 +25,7 @@ QUEUE = {"kind": "slurm", "memory": "2 GB", "interface": LOOPBACK}
 @pytest.fixture
 def commands(tmp_path, monkeypatch):
     pytest.importorskip("dask_jobqueue")
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
 
     def install(**scripts):
@@ -95,6 +97,26 @@ def test_job_scripts(commands, kind, lines):
         assert text in script
 
 
+def test_the_users_own_dask_options_are_kept(commands, tmp_path):
+    own = {"worker-extra-args": ["--resources", "GPU=1"], "scheduler-options": {"idle_timeout": 77}}
+    settings = {f"jobqueue.slurm.{key}": value for key, value in own.items()}
+    jobqueue()
+    with dask.config.set(settings), queued(Cluster(**QUEUE), tmp_path) as cluster:
+        script = cluster.job_script()
+        assert cluster.scheduler.idle_timeout == 77
+    assert "--resources GPU=1" in script and "--no-dashboard" in script
+    assert f"#SBATCH -e {tmp_path}/.spadpipe/worker-logs/" in script
+
+
+def test_importing_the_job_queue_leaves_ctrl_c_alone(commands, tmp_path):
+    code = (
+        "import signal; from spadpipe.runner.cluster.queue import jobqueue;"
+        "signal.signal(2, signal.default_int_handler); jobqueue();"
+        "assert signal.getsignal(2) is signal.default_int_handler"
+    )
+    assert finish([sys.executable, "-c", code], tmp_path) == (0, "")
+
+
 @pytest.mark.parametrize(
     ("cluster", "message"),
     [
@@ -114,3 +136,13 @@ def test_mistakes_in_the_cluster_section(cluster, message):
 def test_an_unknown_interface(commands):
     with pytest.raises(SpadpipeError, match="has no nothing0, only"):
         queued(Cluster(**QUEUE | {"interface": "nothing0"}))
+
+
+def test_a_config_file_at_hand_is_not_ignored_in_silence(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(logging.getLogger("spadpipe"), "handlers", [caplog.handler])
+    monkeypatch.setattr(logging.getLogger("spadpipe"), "propagate", False)
+    (tmp_path / "config.yaml").write_text("out: results\ncluster: {workers: 2}\ncolour: red")
+    assert load_config({}).cluster is None
+    assert len(caplog.messages) == 1
+    assert "sets `cluster`, but" in caplog.text and "--config config.yaml" in caplog.text

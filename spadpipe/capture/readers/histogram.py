@@ -10,6 +10,7 @@ from spadpipe.jit import kernel
 
 # Two cache lines of 16-bit codes. The histograms of so many pixels stay in the second-level cache.
 _TILE = 64
+_FRAMES = 192
 
 
 @kernel
@@ -41,16 +42,23 @@ def add_stamps(
     tile = _TILE if frames_first else 1
     # The padding keeps the same bin of neighbouring pixels out of the same cache set.
     histograms = np.zeros((tile, (span | 63) + 33), dtype=new_counts.dtype)
-    overflow = np.uint64(span)
+    overflow, staged = np.uint64(span), np.empty((_FRAMES, _TILE), np.uint16)
     read = np.uint64(0)
     written = np.uint64(0)
     for first in range(0, len(lengths), tile):
         width = min(tile, len(lengths) - first)
         if frames_first:
-            for frame in range(codes.shape[0]):
-                line = codes[frame, first : first + width]
+            for start in range(0, codes.shape[0], _FRAMES):
+                frames = min(_FRAMES, codes.shape[0] - start)
+                # A loop that only copies waits for many frames' memory at once.
+                for frame in range(frames):
+                    line = codes[start + frame, first : first + width]
+                    for pixel in range(width):
+                        staged[frame, pixel] = min(line[pixel], np.uint16(span))
                 for pixel in range(width):
-                    histograms[pixel, min(np.uint64(line[pixel]), overflow)] += 1
+                    histogram = histograms[pixel]
+                    for frame in range(frames):
+                        histogram[staged[frame, pixel]] += 1
         else:
             line = codes[first]
             for frame in range(len(line)):

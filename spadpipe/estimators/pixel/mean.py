@@ -14,8 +14,6 @@ from spadpipe.sensor.receiver import Receiver
 if TYPE_CHECKING:
     from spadpipe.theory.accuracy import PixelErrors
 
-_FEW = 8
-
 
 class Mean(PixelEstimator):
     """The mean of all stamps in the window."""
@@ -40,26 +38,11 @@ class Mean(PixelEstimator):
 @kernel
 def mean_stamps(times: Floats, counts: Integers) -> Floats:
     """The mean stamp of each (pixel, trial) in `counts`, or NaN where it has none."""
-    means, trials = np.zeros(counts.shape), counts.shape[1]
-    stamp = 0
+    means, stamp = np.empty(counts.shape), 0
     for row in range(len(counts)):
-        sums, own = means[row], counts[row]
-        unequal = 0
-        for trial in range(trials):
-            unequal |= own[trial] ^ own[0]
-        if trials > 0 and unequal == 0 and own[0] <= _FEW:
-            # The same additions, but in long loops: entering a short one costs more than it does.
-            count = own[0]
+        for trial in range(counts.shape[1]):
+            total, count = 0.0, counts[row, trial]
             for later in range(count):
-                for trial in range(trials):
-                    sums[trial] += times[np.uint64(stamp + trial * count + later)]
-            stamp += trials * count
-        else:
-            for trial in range(trials):
-                total = 0.0
-                for later in range(own[trial]):
-                    total += times[np.uint64(stamp + later)]
-                sums[trial], stamp = total, stamp + own[trial]
-        for trial in range(trials):
-            sums[trial] /= own[trial]
+                total += times[np.uint64(stamp + later)]
+            means[row, trial], stamp = total / count, stamp + count
     return means

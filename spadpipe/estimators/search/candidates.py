@@ -1,12 +1,14 @@
 """Climbing from every point of the coarse grid that could lead to the global maximum."""
 
+import math
+
 import numpy as np
 
 from spadpipe.estimators.search.climbing import climb
-from spadpipe.estimators.search.coarse import find_block_peaks, wipe
-from spadpipe.estimators.search.lanes import LANES
+from spadpipe.estimators.search.coarse import highest_point, wipe
+from spadpipe.estimators.search.lanes import LANES, lanes_above, lowest_bit
 from spadpipe.estimators.search.workspace import STRIDE, Loaded, Workspace
-from spadpipe.jit import borrowing
+from spadpipe.jit import borrowing, borrowing_inline
 from spadpipe.sampling.generator import scramble
 from spadpipe.sensor.templates import LEVEL_SPACING, Templates
 
@@ -17,7 +19,7 @@ _SUM_ERROR = 1e-4
 _TIE = 1e-6
 
 
-@borrowing
+@borrowing_inline
 def _may_hide_peak(work: Workspace, at: int) -> bool:
     """Whether a grid point is a peak, or a shoulder that could be one between grid points."""
     before, here, after = work.grid[at - 1], work.grid[at], work.grid[at + 1]
@@ -28,7 +30,7 @@ def _may_hide_peak(work: Workspace, at: int) -> bool:
     return before - 2 * here + after > 0.5 * bend_uphill or bend_uphill >= 0
 
 
-@borrowing
+@borrowing_inline
 def _roughness(work: Workspace, at: int) -> float:
     """The largest second difference nearby: eight times what a parabola gains between points."""
     roughness = 0.0
@@ -39,7 +41,7 @@ def _roughness(work: Workspace, at: int) -> float:
     return roughness
 
 
-@borrowing
+@borrowing_inline
 def _start_near(work: Workspace, loaded: Loaded, at: int) -> float:
     """The vertex of the parabola through a grid peak and its neighbours."""
     before, here, after = work.grid[at - 1], work.grid[at], work.grid[at + 1]
@@ -58,32 +60,50 @@ def _tie_rank(work: Workspace, photons: int, delay: float) -> np.uint64:
     return scramble(scramble(np.uint64(salt)) + np.uint64(delay + 0.25))
 
 
-@borrowing
+@borrowing_inline
+def _next_rival(
+    work: Workspace, blocks: int, last: tuple[int, int], top: int, least: float, bar: float
+) -> tuple[int, tuple[int, int]]:
+    """The next grid point that could hide a higher peak, or −1, and where to go on from.
+
+    That is the index of a listed block, with a bit for each of its points that is yet to be seen.
+    """
+    index, lanes = last
+    while True:
+        while lanes == 0:
+            index += 1
+            if index >= blocks:
+                return -1, (index, lanes)
+            lanes = lanes_above(work.grid, work.blocks[np.uint64(index)] * LANES, np.float32(least))
+        at = work.blocks[np.uint64(index)] * LANES + lowest_bit(lanes)
+        lanes &= lanes - 1
+        if at != top and _may_hide_peak(work, at) and work.grid[at] + _roughness(work, at) >= bar:
+            return at, (index, lanes)
+
+
+@borrowing_inline
 def highest_peak(
     templates: Templates, loaded: Loaded, work: Workspace, photons: int, filled: tuple[int, float]
 ) -> float:
     """The global maximum, given the grid's listed blocks and total weight. It wipes the grid."""
     blocks, weight = filled
-    top = find_block_peaks(templates, loaded, work, blocks)
-    best, height = climb(templates, loaded, work, photons, _start_near(work, loaded, top))
-    margin = min(_GRID_ERROR * height, loaded.grid_error * weight)
-    # Dense background lifts the whole grid, so a share of the height would let all of it contend.
-    rounding = _SUM_ERROR if len(templates.background_rate) == 1 else LEVEL_SPACING
-    bar = min(height, work.grid[top]) - rounding * height
-    for index in range(blocks):
-        if work.block_peaks[np.uint64(index)] <= height - margin:
-            continue
-        for at in range(work.blocks[index] * LANES, (work.blocks[index] + 1) * LANES):
-            if at == top or work.grid[at] <= height - margin or not _may_hide_peak(work, at):
-                continue
-            if work.grid[at] + _roughness(work, at) < bar:
-                continue
-            delay, value = climb(templates, loaded, work, photons, _start_near(work, loaded, at))
-            if value > height + _TIE or (
-                value > height - _TIE
-                and abs(delay - best) > 1
-                and _tie_rank(work, photons, delay) > _tie_rank(work, photons, best)
-            ):
-                best, height = delay, value
+    top = highest_point(templates, loaded, work, blocks)
+    best = height = margin = bar = math.nan
+    at, seen = top, (-1, 0)
+    # One loop climbs from the top and from its rivals, so that the climb is compiled in once.
+    while at >= 0:
+        delay, value = climb(templates, loaded, work, photons, _start_near(work, loaded, at))
+        if at == top:
+            margin = min(_GRID_ERROR * value, loaded.grid_error * weight)
+            # Dense background lifts the whole grid, so a share of the height would let all contend.
+            rounding = _SUM_ERROR if len(templates.background_rate) == 1 else LEVEL_SPACING
+            best, height, bar = delay, value, min(value, work.grid[top]) - rounding * value
+        elif value > height + _TIE or (
+            value > height - _TIE
+            and abs(delay - best) > 1
+            and _tie_rank(work, photons, delay) > _tie_rank(work, photons, best)
+        ):
+            best, height = delay, value
+        at, seen = _next_rival(work, blocks, seen, top, max(height - margin, 0.0), bar)
     wipe(work, blocks)
     return best

@@ -14,7 +14,7 @@ from spadpipe.estimators.search.workspace import (
     cubic_origin,
     pixel_background,
 )
-from spadpipe.jit import borrowing
+from spadpipe.jit import borrowing_inline
 from spadpipe.sensor.templates import Templates
 
 _LONGEST_STEP = STRIDE / 2
@@ -24,7 +24,7 @@ _NARROWEST_BRACKET = 1e-3
 _MOST_STEPS = 10_000
 
 
-@borrowing
+@borrowing_inline
 def _gather(
     templates: Templates, loaded: Loaded, work: Workspace, photons: int, delay: float
 ) -> tuple[int, float]:
@@ -46,7 +46,7 @@ def _gather(
     return near, far
 
 
-@borrowing
+@borrowing_inline
 def cubic(cubics: Floats, position: float) -> tuple[float, float, float]:
     """The value and the first two derivatives."""
     node = int(position)
@@ -58,13 +58,21 @@ def cubic(cubics: Floats, position: float) -> tuple[float, float, float]:
     return c0 + f * (c1 + f * inner), c1 + f * (half_bend + c2), 2 * half_bend
 
 
-@borrowing
+@borrowing_inline
 def _evaluate(
     templates: Templates, loaded: Loaded, work: Workspace, near: int, delay: float
 ) -> tuple[float, float, float]:
     """L and its first two derivatives, over the gathered photons."""
     origin = delay + cubic_origin(templates, loaded)
     total = slope = bend = 0.0
+    if len(templates.background_rate) == 1 and not templates.rearming[1]:
+        # The usual case, in a loop without branches.
+        for index in range(near):
+            photon = np.uint64(work.near[np.uint64(index)])
+            weight = work.weights[photon]
+            g0, g1, g2 = cubic(work.cubics, work.positions[photon] - origin)
+            total, slope, bend = total + weight * g0, slope - weight * g1, bend + weight * g2
+        return total, slope, bend
     for index in range(near):
         photon = np.uint64(work.near[np.uint64(index)])
         position, weight = work.positions[photon], work.weights[photon]
@@ -84,7 +92,7 @@ def _evaluate(
     return total, slope, bend
 
 
-@borrowing
+@borrowing_inline
 def climb(
     templates: Templates, loaded: Loaded, work: Workspace, photons: int, delay: float
 ) -> tuple[float, float]:

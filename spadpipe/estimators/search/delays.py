@@ -6,21 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spadpipe.arrays import Floats, Integers
+from spadpipe.estimators.search.banded import add_up, band_matrix, multiply
 from spadpipe.estimators.search.candidates import highest_peak
 from spadpipe.estimators.search.climbing import climb
-from spadpipe.estimators.search.coarse import band_matrix, multiply, scatter
+from spadpipe.estimators.search.coarse import scatter
+from spadpipe.estimators.search.lanes import SUMMED
 from spadpipe.estimators.search.workspace import Loaded, Workspace, allocate, load
-from spadpipe.jit import borrowing, kernel
+from spadpipe.jit import borrowing, borrowing_inline, kernel
 from spadpipe.sensor.templates import Templates
 
 # With this many stamps for each bin, a histogram of them is cheaper to search than they are.
 _DENSE = 0.5
-# With this share of its bins filled, a histogram is cheaper to multiply than to scatter.
+# With this many counts for each bin, a histogram is cheaper to multiply than to scatter.
 _FULL = 0.3
 _LONG_AGO = 1e9
 
 
-@borrowing
+@borrowing_inline
 def _add_rearming(templates: Templates, work: Workspace, photons: int) -> int:
     """List the end of each stamp's dead time after the stamps, and return the new length."""
     rest, period = templates.rearming[0] / templates.step, templates.rearming[1] / templates.step
@@ -36,6 +38,13 @@ def _add_rearming(templates: Templates, work: Workspace, photons: int) -> int:
 
 
 @borrowing
+def _climb_from(
+    templates: Templates, loaded: Loaded, work: Workspace, photons: int, start: float
+) -> float:
+    return climb(templates, loaded, work, photons, (start - templates.start) / templates.step)[0]
+
+
+@borrowing_inline
 def _solve(
     templates: Templates, loaded: Loaded, work: Workspace, photons: int, start: float
 ) -> float:
@@ -44,17 +53,14 @@ def _solve(
     if templates.rearming[1]:
         photons = _add_rearming(templates, work, photons)
     if math.isnan(start):
-        best = highest_peak(
-            templates, loaded, work, photons, scatter(templates, loaded, work, photons)
-        )
+        filled = scatter(templates, loaded, work, photons)
+        best = highest_peak(templates, loaded, work, photons, filled)
     else:
-        best = climb(templates, loaded, work, photons, (start - templates.start) / templates.step)[
-            0
-        ]
+        best = _climb_from(templates, loaded, work, photons, start)
     return min(templates.start + best * templates.step, templates.stop)
 
 
-@borrowing
+@borrowing_inline
 def _take_histogram(
     templates: Templates, work: Workspace, counts: NDArray[np.float32], first: float, width: float
 ) -> int:
@@ -67,7 +73,7 @@ def _take_histogram(
     return filled
 
 
-@borrowing
+@borrowing_inline
 def _count_stamps(
     templates: Templates, stamps: Floats, counts: NDArray[np.float32], first: float, width: float
 ) -> bool:
@@ -110,7 +116,7 @@ def search_stamps(
     histogram = np.empty(int(bins) if most > _DENSE * bins and most < 2**24 else 0, np.float32)
     begin, per_step = 0, 1 / templates.step
     for row in range(len(counts)):
-        loaded = load(templates, first_pixel + row, work, 0.0)
+        loaded, start = load(templates, first_pixel + row, work, 0.0), starts[first_pixel + row]
         for trial in range(counts.shape[1]):
             photons = counts[row, trial]
             dense = len(histogram) > 0 and photons > _DENSE * bins
@@ -123,7 +129,7 @@ def search_stamps(
                     stamp = times[np.uint64(begin + photon)]
                     work.positions[np.uint64(photon)] = (stamp - templates.start) * per_step
                     work.weights[np.uint64(photon)] = 1
-            delays[row, trial] = _solve(templates, loaded, work, photons, starts[first_pixel + row])
+            delays[row, trial] = _solve(templates, loaded, work, photons, start)
             begin += counts[row, trial]
     return delays
 
@@ -140,21 +146,22 @@ def search_histograms(templates: Templates, histograms: NDArray[np.float32]) -> 
     loaded, full = load(templates, 0, work, 0.0), load(templates, 0, work, 1 / templates.step)
     positions = (np.arange(bins) - templates.start) / templates.step
     first_bins, band = band_matrix(templates, loaded, work, positions)
+    matrix = first_bins, band, band.max() if len(band) else np.float32(0)
+    running, has_positions = np.empty(bins // SUMMED + 2), False
     for row in range(len(histograms)):
-        counts, filled, sound = histograms[row], 0, 0
-        for index in range(bins):
-            count = counts[np.uint64(index)]
-            filled, sound = filled + (count > 0), sound + ((count >= 0) & (count < np.inf))
-        if sound < bins:
+        counts = histograms[row]
+        total = add_up(counts, running)
+        if not math.isfinite(total):
             delays[row] = math.inf
-        elif filled < _FULL * bins or len(band) == 0:
-            photons = _take_histogram(templates, work, counts, 0.0, 1.0)
+        elif total < _FULL * bins or len(band) == 0:
+            photons, has_positions = _take_histogram(templates, work, counts, 0.0, 1.0), False
             delays[row] = _solve(templates, loaded, work, photons, math.nan)
         else:
+            for index in range(0 if has_positions else bins):
+                work.positions[index] = positions[index]
             for index in range(bins):
-                at = np.uint64(index)
-                work.positions[at], work.weights[at] = positions[at], counts[at]
-            blocks = multiply(loaded, work, counts, first_bins, band)
+                work.weights[np.uint64(index)] = counts[np.uint64(index)]
+            blocks, has_positions = multiply(loaded, work, counts, running, matrix), True
             best = highest_peak(templates, full, work, bins, (blocks, math.inf))
             delays[row] = min(templates.start + best * templates.step, templates.stop)
     return delays

@@ -39,7 +39,6 @@ class Workspace(NamedTuple):
     grid: NDArray[np.float32]
     steps: Floats
     blocks: Integers
-    block_peaks: NDArray[np.float32]
     listed: NDArray[np.bool_]
 
 
@@ -93,7 +92,6 @@ def allocate(templates: Templates, photons: int) -> Workspace:
         np.zeros(blocks * LANES, np.float32),
         np.zeros(blocks * LANES),
         np.empty(blocks + 1, np.int64),
-        np.empty(blocks + 1, np.float32),
         np.zeros(blocks, np.bool_),
     )
 

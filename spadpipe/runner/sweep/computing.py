@@ -94,7 +94,7 @@ def _spread(
             drivers.shutdown(cancel_futures=True)
     run = dask.delayed(in_a_process if small else operator.call)
     whole = [
-        run(tasks[point].run_alone, dask_key_name=weighed_key(work[point]))
+        run(tasks[point].run_alone, dask_key_name=weighed_key(stage or "point", work[point]))
         for point in work
         if work[point] <= most
     ]

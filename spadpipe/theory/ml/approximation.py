@@ -54,8 +54,10 @@ class Approximation(NamedTuple):
 def _shares_lost(pixels: Pixels, receiver: Receiver) -> tuple[Floats, Floats]:
     """The shares of each pixel's signal that arrive before and after the window."""
     delays, pulse, (start, stop) = pixels.delays, receiver.pulse, receiver.window
-    before, after = np.zeros((2, len(delays.times)))
     early, late = delays.times + pulse.support[0] < start, delays.times + pulse.support[1] > stop
+    if not (early.any() or late.any()):
+        return np.zeros(len(pixels)), np.zeros(len(pixels))
+    before, after = np.zeros((2, len(delays.times)))
     before[early] = pulse.cumulative(start - delays.times[early])
     after[late] = 1 - pulse.cumulative(stop - delays.times[late])
     return delays.mean(before).clip(0, 1), delays.mean(after).clip(0, 1)
