@@ -68,10 +68,10 @@ def distance(ratio: float) -> str:
 
 
 def answer(comparison: xr.Dataset, theories: list[Verdict]) -> tuple[str, str]:
-    """The two halves of one sentence: the best N with its error, and the theories' distance."""
+    """Two sentences: the best N with its error, and the theories' distance from it, if any."""
     best = comparison.attrs["best_n"]["measured"]
     if best is None:
-        return "No resolution is best, because nothing could be measured", "."
+        return "No resolution is best, because nothing could be measured.", ""
     row = comparison.sel(n=best)
     error = f"{'depth' if 'rms_error_mm' in row else 'delay'} error of {rms_error(row)}"
     which = (
@@ -80,12 +80,12 @@ def answer(comparison: xr.Dataset, theories: list[Verdict]) -> tuple[str, str]:
         else "The only resolution tried"
     )
     oracle = " from an oracle estimator" * ("oracle" in comparison.attrs["estimator"])
-    result = f"{which} is N = {best}, with an RMS {error}{oracle}{conditions(comparison.attrs)}"
+    result = f"{which} is N = {best}, with an RMS {error}{oracle}{conditions(comparison.attrs)}."
     if not theories:
-        return result, "."
+        return result, ""
     *others, last = (_clause(theory, best) for theory in theories)
     listed = f"{', '.join(others)} and {last}" if others else last
-    return result, f"; against the MSE measured there, {listed}."
+    return result, f"Against the MSE measured at N = {best}, {listed}."
 
 
 def _clause(theory: Verdict, best: int) -> str:

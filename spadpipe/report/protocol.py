@@ -22,8 +22,13 @@ def by_metric(attrs: Mapping[str, Any]) -> str:
 
 
 def conditions(attrs: Mapping[str, Any]) -> str:
-    """The end of a sentence about the best N: its processing, and the kind of its trials."""
+    """The end of a sentence about the best N: its processing, and what its trials were."""
     processing = f" after processing ({attrs['processing']})" if attrs.get("processing") else ""
     if processing and not by_metric(attrs) and (before := attrs["best_n"]["unprocessed"]):
         processing += f", without which N = {before} is best"
-    return processing + trial_kind(attrs)
+    doubt = ""
+    if safer := attrs.get("n_with_rare_outliers"):
+        doubt = (
+            f", but only in these few trials: with the rare outliers, N = {safer} should be best"
+        )
+    return processing + trial_kind(attrs) + doubt

@@ -108,7 +108,7 @@ def check_photon_load(truth: xr.Dataset, sweep: Resolutions) -> None:
     if (photons := (truth.attrs["alpha0"] + background) / coarsest.size) > MAX_PHOTONS_PER_PIXEL:
         raise SpadpipeError(
             f"scene.flux: with its background it gives a pixel at N = {coarsest.n} {photons:.3g} "
-            f"photons a trial, above the limit of {MAX_PHOTONS_PER_PIXEL:g}. Start the sweep at "
+            f"photons a trial, above the limit of {MAX_PHOTONS_PER_PIXEL:g}. Start at "
             "a larger N, or use `spadpipe design`, which draws no photons. The background grows "
             f"with the window, which is {np.ptp(truth.attrs['window']):.3g} long."
         )

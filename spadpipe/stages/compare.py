@@ -10,7 +10,12 @@ from spadpipe.scene.units import depth_from_delay
 from spadpipe.stages.estimate import MEASURED
 from spadpipe.stages.theory import ESTIMATOR_PREDICTIONS, THEORY
 from spadpipe.stages.truth_noise import effects_of_truth_noise
-from spadpipe.stages.warnings import best_n, comparison_warnings, weight_of_the_measurement
+from spadpipe.stages.warnings import (
+    best_n,
+    comparison_warnings,
+    favoured_by_rare_outliers,
+    weight_of_the_measurement,
+)
 from spadpipe.store.schema import TIME_SQUARED, Schema, Variable, inherited, labelled
 
 COMPARISON: Schema = {
@@ -89,6 +94,8 @@ def compare(estimates: xr.Dataset, predictions: xr.Dataset) -> xr.Dataset:
         # A miss rate may be 0 at several N, of which the MSE chooses one.
         order = np.argsort(curves["measured"], kind="stable")
         comparison.attrs["best_n"]["measured"] = best_n(arrays["n"][order], arrays[metric][order])
+    if safer := favoured_by_rare_outliers(comparison):
+        comparison.attrs["n_with_rare_outliers"] = safer
     comparison.attrs["warnings"] = attrs["warnings"] + comparison_warnings(comparison)
     return comparison
 
@@ -103,6 +110,7 @@ def summary(comparison: xr.Dataset) -> dict[str, Any]:
             name: float(value) if math.isfinite(value) else None for name, value in row.items()
         },
         "n_closed_form": attrs["n_closed_form"],
+        "n_with_rare_outliers": attrs.get("n_with_rare_outliers"),
         "optimum_beyond_sensor": best == attrs["cells"][-1] and comparison.sizes["n"] > 1,
         "simulated": attrs["simulated"],
         "estimator": attrs["estimator"],

@@ -17,14 +17,14 @@ _DISAGREEMENT = 0.25
 
 
 def best_n(resolutions: Integers, curve: Floats) -> int | None:
-    """The swept N with the least error; None where the curve is empty."""
+    """The tried N with the least error; None where the curve is empty."""
     return int(resolutions[np.nanargmin(curve)]) if np.isfinite(curve).any() else None
 
 
 def comparison_warnings(comparison: xr.Dataset) -> list[str]:
     """Sentences for the user, the weightiest first."""
     if comparison.attrs["best_n"]["measured"] is None:
-        return ["No pixel caught a photon in any trial. Add light or trials."]
+        return ["No pixel caught a photon in any trial. Add light, or run more `trials`."]
     checks = (
         _oracle,
         _bounds_do_not_bind,
@@ -66,23 +66,40 @@ def _by_mse(comparison: xr.Dataset) -> bool:
     return bool(comparison.attrs.get("metric", "mse") == "mse")
 
 
+def _has_a_better_n(comparison: xr.Dataset) -> bool:
+    """Whether a warning says that another N than the measured one is the one to take."""
+    return bool(favoured_by_real_exposures(comparison) or favoured_by_rare_outliers(comparison))
+
+
 def _optimum_at_edge(comparison: xr.Dataset) -> Iterator[str]:
     attrs, swept = comparison.attrs, comparison["n"].values
     best, width = attrs["best_n"]["measured"], attrs["cells"][-1]
     if len(swept) == 1:
         return
-    if favoured_by_real_exposures(comparison):
-        # Advice to use every pixel would contradict that warning.
+    if _has_a_better_n(comparison):
+        # Advice to go on in the direction of this N would contradict that warning.
         return
-    if best == width:
-        whose = "sensor's" if attrs["source"] == "capture" else "scene grid's"
+    if best == width and attrs["source"] == "scene":
         yield (
-            f"The optimum lies at or beyond the {whose} resolution: the error still falls at "
-            f"N = {best}, so use every pixel and do not bin."
+            f"The optimum lies at or beyond the scene grid's resolution: the error still falls at "
+            f"N = {best}, where a pixel is one cell. A finer map would show where it ends."
+        )
+    elif best == width:
+        advice = ", so use every pixel and do not bin"
+        if _skips_many(comparison):
+            advice = ", but only among the pixels that caught a photon"
+        elif not attrs.get("share"):
+            advice = ", so without background use every pixel and do not bin"
+        yield (
+            f"The optimum lies at or beyond the sensor's resolution: the error still falls at "
+            f"N = {best}{advice}."
         )
     elif best == swept[-1] or 1 < best == swept[0]:
         more = "larger" if best == swept[-1] else "smaller"
-        yield f"The best N = {best} ends the sweep, so the optimum may be {more}. Extend the sweep."
+        yield (
+            f"The best N = {best} is at an end of those that were tried, so the optimum may be "
+            f"{more}. Extend `resolutions` or `bin_sizes` in that direction."
+        )
 
 
 def _independent_trials(comparison: xr.Dataset) -> float:
@@ -114,6 +131,18 @@ def weight_of_the_measurement(comparison: xr.Dataset) -> Floats:
     return (events / (events + 2)).reindex(n=comparison["n"], fill_value=1.0).to_numpy()
 
 
+def favoured_by_rare_outliers(comparison: xr.Dataset) -> int | None:
+    """The predicted N, if the measured one owes its place to trials that missed its outliers."""
+    attrs, best = comparison.attrs, comparison.attrs["best_n"]
+    if best["measured"] is None or attrs.get("share") or not _by_mse(comparison):
+        return None
+    if best["measured"] not in _unseen(comparison)["n"]:
+        return None
+    predicted = comparison["mse_predicted"]
+    worse = predicted.sel(n=best["measured"]) > _WRONG_ADVICE * predicted.sel(n=best["predicted"])
+    return best["predicted"] if worse else None
+
+
 def _too_few_trials(comparison: xr.Dataset) -> Iterator[str]:
     unseen, trials = _unseen(comparison), comparison.attrs["trials"]
     for n, error, events in unseen[["error", "events"]].to_dataframe().itertuples():
@@ -126,8 +155,8 @@ def _too_few_trials(comparison: xr.Dataset) -> Iterator[str]:
             continue
         yield (
             f"At N = {n} rare outliers should make {share:.0%} of the MSE, but {trials:,} "
-            f"trials expect only {events * trials:.2g} of them, so `mse` and `mse_se` probably "
-            f"understate the error. About {math.ceil(_ENOUGH_EVENTS / events):,} trials are "
+            f"trials expect only {events * trials:.2g} of them, so `mse` and `mse_se` are "
+            f"mostly luck there, and usually too low. About {math.ceil(_ENOUGH_EVENTS / events):,} trials are "
             "needed; until then trust `mse_predicted`."
         )
 
@@ -217,9 +246,13 @@ def _misleading_theory(comparison: xr.Dataset) -> Iterator[str]:
     best, mse = comparison.attrs["best_n"], _true(comparison, "mse")
     if not _by_mse(comparison) or mse.min() <= 1e-9 * comparison.attrs["sigma_t"] ** 2:
         return
+    # A theory is not called wrong for an N that may be the best, or against one that may not be.
+    defensible = [*_close_to_best(comparison), favoured_by_real_exposures(comparison)]
+    if favoured_by_rare_outliers(comparison):
+        defensible += [n for n in comparison["n"].values if n < best["measured"]]
     for key, name in (("paper", "The paper's formula"), ("crb", "The Cramér-Rao bound")):
         if (
-            best[key]
+            best[key] not in (None, *defensible)
             and (cost := float(mse.sel(n=best[key]) / mse.sel(n=best["measured"]))) > _WRONG_ADVICE
         ):
             yield (
@@ -232,39 +265,51 @@ def _missed_prediction(comparison: xr.Dataset) -> Iterator[str]:
     mse, predicted = comparison["mse"], comparison["mse_predicted"]
     rounding = 1e-9 * comparison.attrs["sigma_t"] ** 2
     allowed = _DISAGREEMENT * mse + 4 * comparison["mse_se"] + rounding
-    # Outliers that the trials were too few to meet have a warning of their own.
-    explained = comparison["n"].isin(_unseen(comparison)["n"].values) & (predicted > mse)
+    # Outliers that are too rare for the trials have their own warning, with the opposite advice.
+    explained = comparison["n"].isin(_unseen(comparison)["n"].values)
     missed = comparison["n"].values[(abs(mse - predicted) > allowed) & ~explained]
     if len(missed):
         advice = "Trust the measurement there, once more `trials` leave it unchanged."
         if comparison.attrs.get("share"):
             advice = "The fitted model lacks something of this capture, so trust the measurement."
         elif comparison.attrs["estimator"] == "mean":
-            advice = "For the mean it is exact: the trials have missed rare, far photons. Add more."
+            advice = (
+                "For the mean it is exact, so the trials have missed rare photons far from the "
+                "pulse. Run more `trials`."
+            )
         yield (
             f"`mse_predicted` is over {_DISAGREEMENT:.0%} from the measurement at "
             f"{_listed(missed)}. {advice}"
         )
 
 
-def _close_call(comparison: xr.Dataset) -> Iterator[str]:
+def _close_to_best(comparison: xr.Dataset) -> Integers:
     best = comparison.sel(n=comparison.attrs["best_n"]["measured"])
     metric = comparison.attrs.get("metric", "mse")
     curve = _true(comparison, "mse") if metric == "mse" else comparison[metric]
     gap = curve - curve.sel(n=best["n"])
     close = (gap > 0) & (gap < 2 * np.hypot(comparison[f"{metric}_se"], best[f"{metric}_se"]))
+    return comparison["n"].to_numpy()[close]
+
+
+def _close_call(comparison: xr.Dataset) -> Iterator[str]:
     remedy = "A longer capture" if comparison.attrs.get("share") else "More `trials`"
-    if close.any():
+    if len(close := _close_to_best(comparison)):
         yield (
-            f"{_listed(comparison['n'].values[close])} and the best N = {int(best['n'])} are "
+            f"{_listed(close)} and the best N = {comparison.attrs['best_n']['measured']} are "
             f"within two standard errors of each other. {remedy} would separate them."
         )
 
 
+def _skips_many(comparison: xr.Dataset) -> float:
+    """The share of the pixels that are left out at the best N, or 0 if that is small."""
+    empty = float(comparison["empty_rate"].sel(n=comparison.attrs["best_n"]["measured"]))
+    return empty if comparison.attrs["skips_empty"] and empty > 0.05 else 0.0
+
+
 def _skipped_pixels(comparison: xr.Dataset) -> Iterator[str]:
-    best = comparison.sel(n=comparison.attrs["best_n"]["measured"])
-    if comparison.attrs["skips_empty"] and best["empty_rate"] > 0.05:
+    if empty := _skips_many(comparison):
         yield (
-            f"At the best N, {float(best['empty_rate']):.0%} of the pixels are empty and are left "
-            "out of the MSE, which flatters fine resolutions."
+            f"At the best N, {empty:.0%} of the pixels are empty and are left out of the MSE, "
+            "which flatters fine resolutions."
         )

@@ -26,7 +26,7 @@ def test_the_answer_gives_the_best_n_and_its_error_in_millimetres(capture):
     millimetres = 0.5 * 299_792_458e3 * 55e-12 * math.sqrt(mse.min())
     assert text_of(capture.html, "answer").startswith(
         f"The best resolution is N = 12, with an RMS depth error of {millimetres:#.3g} mm, with "
-        "the background removed as in the paper;"
+        "the background removed as in the paper."
     )
 
 
@@ -128,9 +128,9 @@ def test_each_theory_is_judged_at_the_best_n_and_by_its_advice(scene):
     )
     (paper,) = theories = verdicts(comparison)
     assert paper[2:] == ("10% low", "600× too low", 256, 256, 300.0)
-    assert "".join(answer(comparison, theories)) == (
-        "The best resolution is N = 64, with an RMS delay error of 1.00 time units; against the "
-        "MSE measured there, the paper's formula is 10% low (and picks N = 256)."
+    assert " ".join(answer(comparison, theories)) == (
+        "The best resolution is N = 64, with an RMS delay error of 1.00 time units. Against the "
+        "MSE measured at N = 64, the paper's formula is 10% low (and picks N = 256)."
     )
 
 

@@ -49,7 +49,7 @@ def test_a_sweep_with_the_users_options_leaves_no_logs_at_hand(tmp_path):
     prepare(tmp_path, {"sweep": {"seed": [1, 2, 3], "scene.flux": [1e3, 2e3, 3e3, 1e6]}})
     own = {
         "DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS": "['--preload', 'probe']",
-        "PYTHONPATH": str(tmp_path),
+        "PYTHONPATH": f"{tmp_path}{os.pathsep}{bundle_root()}",
     }
     (tmp_path / "probe.py").write_text("def dask_setup(_): open('preloaded', 'w').close()")
     completed(RUN, tmp_path, env=os.environ | own)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from spadpipe import analyse
+from spadpipe.report.protocol import conditions
 
 
 def warnings_of(scene, *, tau=(30.0,), **keys):
@@ -71,3 +72,16 @@ def test_stamps_in_seconds_give_the_errors_of_stamps_in_nanoseconds():
     keys = {"capture": {"axes": ["y", "x", "frame"]}, "bin_sizes": [1, 4], "trials": 50}
     nanoseconds, seconds = (analyse(keys, array=unit * stamps) for unit in (1, 1e-9))
     np.testing.assert_allclose(seconds.mse * 1e18, nanoseconds.mse, rtol=0.1)
+
+
+def test_an_n_that_won_by_missing_its_outliers_is_not_advised():
+    scene = {"preset": "ramp", "grid": [16], "flux": 400, "background": 8, "window": [0, 1000]}
+    keys = {"scene": scene | {"tau_range": [20, 24]}, "estimator": {"template": "laser"}}
+    few = analyse(keys | {"resolutions": [4, 16], "trials": 3})
+    many = analyse(keys | {"resolutions": [4, 16], "trials": 4000})
+    assert few.attrs["best_n"]["measured"] == 16 and "n_with_rare_outliers" not in many.attrs
+    assert few.attrs["n_with_rare_outliers"] == many.attrs["best_n"]["measured"] == 4
+    assert "N = 4 should be best" in conditions(few.attrs)
+    text = " ".join(few.attrs["warnings"])
+    assert "trust `mse_predicted`" in text
+    assert "optimum" not in text and "Trust the measurement" not in text

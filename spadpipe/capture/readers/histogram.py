@@ -70,13 +70,13 @@ def add_stamps(
                 read += np.uint64(1)
             for code in missing:
                 histogram[code] = 0
-            start = written
+            before = written
             for code in range(span):
                 # Writing always and advancing sometimes avoids a branch that cannot be predicted.
                 count = histogram[code]
                 new_codes[written] = code
                 new_counts[written] = count
                 written += np.uint64(count != 0)
-            lengths[first + pixel] = written - start
+            lengths[first + pixel] = written - before
             histogram[:] = 0
     return int(written)

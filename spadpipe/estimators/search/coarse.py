@@ -91,7 +91,7 @@ def _add_photon(work: Workspace, place: float, weight: float, level: int, vector
     # Aligned targets let the processor forward one photon's sums to the next.
     for offset in range(0, vectors * LANES, LANES):
         add_scaled(work.grid, point - lane + offset, work.rows, row + offset, np.float32(weight))
-    return point
+    return int(point)
 
 
 @borrowing_inline

@@ -146,7 +146,7 @@ def search_histograms(templates: Templates, histograms: NDArray[np.float32]) -> 
     loaded, full = load(templates, 0, work, 0.0), load(templates, 0, work, 1 / templates.step)
     positions = (np.arange(bins) - templates.start) / templates.step
     first_bins, band = band_matrix(templates, loaded, work, positions)
-    matrix = first_bins, band, band.max() if len(band) else np.float32(0)
+    matrix = first_bins, band, float(band.max()) if len(band) else 0.0
     running, has_positions = np.empty(bins // SUMMED + 2), False
     for row in range(len(histograms)):
         counts = histograms[row]

@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Future, KilledWorker, futures_of, wait
+from distributed import Client, Future, KilledWorker, futures_of
 from distributed.comm import CommClosedError
 from distributed.diagnostics.progress import dependent_keys
 
@@ -22,6 +22,7 @@ CONNECT_SECONDS = 5.0
 _POLL_SECONDS = 0.5
 _QUIET_SECONDS = 3.0
 _FRUITLESS_ROUNDS = 3
+_UNDER_WAY = ("pending", "lost")
 _RESUME = "The same command resumes the run."
 
 _log = logging.getLogger("spadpipe")
@@ -94,9 +95,11 @@ class Connection:
         results: dict[Future, Any] = {}
         progress = _Progress(self._client, [future.key for future in futures])
         while waiting := [future for future in futures if future not in results]:
-            with contextlib.suppress(TimeoutError), self._client.as_current():
-                wait(waiting, timeout=_POLL_SECONDS)
-            ended = [future for future in waiting if future.status not in ("pending", "lost")]
+            # Dask's own `wait` needs this client made current, which would affect every thread.
+            until = time.monotonic() + _POLL_SECONDS
+            while time.monotonic() < until and any(f.status in _UNDER_WAY for f in waiting):
+                time.sleep(_POLL_SECONDS / 100)
+            ended = [future for future in waiting if future.status not in _UNDER_WAY]
             # Before any result or error is believed: an unfit worker may be behind it.
             self._check_workers()
             results |= zip(ended, self._client.gather(ended), strict=True)
