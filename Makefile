@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := --quiet --constraint constraints.txt --editable '.[dev]'
 
-.PHONY: run test test-slurm setup lint paper bench docs
+.PHONY: run test test-slurm setup lint paper bench docs figures validate
 
 run: setup
 	$(BIN)/spadpipe run --out results
@@ -30,9 +30,17 @@ paper: setup
 bench: setup
 	$(BIN)/python -m benchmarks
 
-# Rewrites the two pages that are generated from the code.
+# Rewrites the pages that are generated from the code.
 docs: setup
 	$(BIN)/python docs/generate.py
+
+# Redraws the README's figure and reruns the tutorial. It needs `spadpipe fetch`.
+figures: setup
+	$(BIN)/python docs/illustrate.py
+
+# Rewrites the tables of accuracy in docs/results, in about an hour.
+validate: setup
+	for table in validation exposures spatial designs crop paper; do $(BIN)/python -m benchmarks.$$table || exit; done
 
 # Without bytecode, every command would start several times slower.
 setup: $(VENV)/installed

@@ -39,13 +39,15 @@ def _default_run(folder: Path) -> Row:
 
 def start_up(folder: Path) -> Iterator[Row]:
     yield _default_run(folder)
-    design = bundle_root() / "config/designs/daylight.yaml"
     for work, command, target in (
         ("The same again, with nothing to do", ("run", "--out", folder), "2 s"),
         ("`spadpipe --help`", ("--help",), "instant"),
-        ("`spadpipe design` on the daylight example", ("design", design), "seconds"),
+        *(
+            (f"`spadpipe design` on {file.name}", ("design", file), "2 s; 1 min if it simulates")
+            for file in sorted(bundle_root().glob("config/designs/*.yaml"))
+        ),
     ):
-        yield _alone(work, min(run_spadpipe(*command) for _ in range(3)), target)
+        yield _alone(work, min(run_spadpipe(*command) for _ in range(2)), target)
 
 
 def small_sweep(folder: Path) -> Iterator[Row]:

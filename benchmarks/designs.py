@@ -6,7 +6,6 @@ moved at random by up to a pixel. It shares no sampling of pixels or of position
 
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -143,9 +142,8 @@ def simulated_error(file: Path, n: int, rng: np.random.Generator) -> float:
 
 
 def row(name: str, keys: dict[str, Any], folder: Path) -> tuple[object, ...]:
-    start = time.process_time()
     answer, setup = spadpipe.design_sensor(keys), load_setup(keys)
-    seconds, sizes = time.process_time() - start, Sizes(setup)
+    sizes = Sizes(setup)
     write_experiment(setup, answer, file := folder / "check.yaml")
     low, best, high = (int(answer[key]) for key in ("n_low", "best_n", "n_high"))
     tried = {
@@ -158,7 +156,7 @@ def row(name: str, keys: dict[str, Any], folder: Path) -> tuple[object, ...]:
     promised = {"mse": "rms_error_mm", "mae": "mae_mm"}.get(answer.attrs["metric"], "miss_rate")
     least, worst = min(errors.values()), max(e for n, e in errors.items() if low <= n <= high)
     return (
-        *(name, "simulation" if answer.attrs["simulated"] else "theory", f"{seconds:.1f} s"),
+        *(name, "simulation" if answer.attrs["simulated"] else "theory"),
         *(f"{best} ({low} to {high})", f"{errors[best] / least:.2f}", f"{worst / least:.2f}"),
         *(f"{float(answer[promised]) / errors[best]:.2f}", answer.attrs["limits"][0]),
     )
@@ -166,7 +164,7 @@ def row(name: str, keys: dict[str, Any], folder: Path) -> tuple[object, ...]:
 
 def rows(names: list[str]) -> Iterator[tuple[object, ...]]:
     yield (
-        *("Design", "By", "CPU time", "N (range within 10%)", "Its simulated error / least"),
+        *("Design", "By", "N (range within 10%)", "Its simulated error / least"),
         *("Worst in the range / least", "Promised / simulated", "Limited by"),
     )
     for name, keys in designs().items():

@@ -16,10 +16,11 @@ from spadpipe.arrays import Floats
 from spadpipe.config.experiment import Experiment
 from spadpipe.estimators.pixel import estimator_for
 from spadpipe.sensor.effective_pulse import effective_pulses
-from spadpipe.sensor.exposures import Exposures, exposures
+from spadpipe.sensor.exposures import Camera, Exposures
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
-from spadpipe.stages.tiles import TrialLight, receiver_of, tiles
+from spadpipe.stages.light import TrialLight, receiver_of
+from spadpipe.stages.tiles import tiles
 
 DIMMED = 0.45
 
@@ -51,7 +52,7 @@ def weighted_variance(
     for half, share in enumerate((1.0, DIMMED)):
         light, squares = replace(pixels, signal=share * pixels.signal), []
         key, streams = [experiment.seed, index, half], np.arange(len(pixels))
-        for batch in exposures(light, receiver, trials=trials, key=key, streams=streams):
+        for batch in Camera(light, receiver, key=key, streams=streams).expose(trials):
             delays = np.nan_to_num(estimate(batch), nan=receiver.middle)
             errors = delays - pixels.centre[batch.pixels, None]
             squares.append((errors**2 * _weights(pixels, receiver, batch)).ravel())

@@ -1,3 +1,5 @@
+# A copy of this file counts only if you name it: spadpipe run --config config/config.yaml
+
 # The experiments that `spadpipe run` and `snakemake` run when none is named.
 experiments:
   - experiments/sigmoid_1d.yaml

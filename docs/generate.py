@@ -1,12 +1,17 @@
-"""Write config.md and stores.md from the config models and the stores' schemas: `make docs`."""
+"""Write the pages that come from the config models, the schemas and the docstrings: `make docs`."""
 
+import inspect
+import re
 import typing
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import yaml
 from pydantic.fields import FieldInfo
 
+import spadpipe
+import spadpipe.model
 from spadpipe.config.base import Section, section_in
 from spadpipe.config.design import Design
 from spadpipe.config.experiment import Experiment
@@ -36,9 +41,12 @@ An experiment writes to `OUT/<its file's stem>/`:
 |---|---|
 | `report.html` | The answer, warnings, figures, table and provenance, in one offline page |
 | `summary.json` | `best_n` (`measured`, `paper`, `crb`, `predicted`), `at_best_n` (that row of \
-the table), `n_closed_form`, `optimum_beyond_sensor`, `simulated`, `estimator`, `draw`, `share` \
-and `warnings` |
+the table), `n_closed_form`, `n_with_rare_outliers`, `optimum_beyond_sensor`, `simulated`, \
+`estimator`, `processing`, `metric`, `draw`, `share` and `warnings`. Of a sweep: `swept`, \
+`points`, `answer`, `trends`, `simulated`, `estimator` and `warnings` |
 | `comparison.csv` | `comparison.zarr` as a table, with a `simulated` column |
+| `sweep.zarr`, `sweep.csv` | For [a sweep](sweeps.md), in place of the comparison: its variables, \
+with one more dimension for each swept key |
 | `figures/` | Every figure as PNG and PDF |
 | `*.zarr` | The stores below |
 | `logs/` | One plain log for each stage |
@@ -63,9 +71,15 @@ one pixel after another, whose lengths are in a variable of their own.
 | `truth_noise` | Captures: the mean variance of the pseudo ground truth |
 | `draw`, `share` | Captures: the kind of trial, and the share of the photons in a real exposure |
 | `photons_per_trial` | From `theory.zarr` on: the α0 of the formulas |
-| `best_n`, `n_closed_form` | In `comparison.zarr`: the best swept N, and the paper's optimum |
+| `best_n`, `n_closed_form` | In `comparison.zarr`: the best tried N, and the paper's optimum |
+| `n_with_rare_outliers` | The predicted N, if the best one only won for lack of trials |
+| `swept` | In `sweep.zarr`: its keys. It has the attributes on which all its points agree |
 | `warnings` | Those of this stage and of all before it |
 """
+
+REFERENCE = """\
+These are all the public names. [From Python](python.md) shows them at work. An example assumes that
+the name it shows has been imported, and NumPy as `np`."""
 
 CONFIGS = {"Experiment file": Experiment, "Design file": Design, "config.yaml": WorkflowConfig}
 
@@ -123,6 +137,63 @@ def _variables(schema: Schema) -> Iterator[str]:
             )
 
 
+def _docstring(text: str) -> Iterator[str]:
+    """A numpydoc docstring as Markdown."""
+    summary, *parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", text, flags=re.MULTILINE)
+    yield summary.strip()
+    for title, body in zip(parts[::2], parts[1::2], strict=True):
+        yield from ("", f"**{title}**", "")
+        if title == "Examples":
+            yield from ("```text", body.strip(), "```")
+        elif title in ("Parameters", "Returns", "Raises"):
+            for head, meaning in re.findall(r"^(\S.*)\n?((?: +.*\n?)*)", body, re.MULTILINE):
+                name, _, kind = head.partition(" : ")
+                yield f"- `{name}`{f' ({kind})' if kind else ''}: {' '.join(meaning.split())}"
+        else:
+            yield body.strip()
+
+
+def _signature(value: Any) -> str:
+    """Without the annotations: the docstring gives the types in plainer words."""
+    if inspect.isclass(value) and issubclass(value, Exception):
+        return ""
+    shown = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(value).parameters.values()
+    ]
+    return str(inspect.Signature(shown))
+
+
+def _reference() -> Iterator[str]:
+    yield from (GENERATED, "# Python reference", "", REFERENCE)
+    for package in (spadpipe, spadpipe.model):
+        names = sorted(package.__all__, key=str.lower)
+        links = (f"[{name}](#{package.__name__.replace('.', '')}{name.lower()})" for name in names)
+        yield from ("", f"## {package.__name__}", "", ", ".join(links))
+        for name in names:
+            value = getattr(package, name)
+            yield from (
+                "",
+                f"### {package.__name__}.{name}",
+                "",
+                f"`{name}{_signature(value)}`",
+                "",
+            )
+            yield from _docstring(inspect.getdoc(value) or "")
+            methods = inspect.getmembers(value) if inspect.isclass(value) else []
+            own = [
+                f"- `{method}`: {(inspect.getdoc(member) or '').splitlines()[0]}"
+                for method, member in methods
+                if method[0] != "_" and _is_ours(member) and inspect.getdoc(member)
+            ]
+            yield from ("", "**Methods and properties**", "", *own) if own else ()
+
+
+def _is_ours(member: Any) -> bool:
+    function = getattr(member, "fget", None) or getattr(member, "func", member)
+    return callable(function) and getattr(function, "__module__", "").startswith("spadpipe")
+
+
 def pages() -> dict[str, str]:
     """The text of each generated page."""
     config, stores = [GENERATED, CONFIG.rstrip()], [GENERATED, STORES.rstrip()]
@@ -131,7 +202,8 @@ def pages() -> dict[str, str]:
         config += ["", f"## {title}", *_sections(model, "", seen)]
     for title, schema in (SCHEMAS | {"`design_sensor` and design_map.zarr": DESIGN}).items():
         stores += ["", f"## {title}", "", *_variables(schema)]
-    return {"config.md": "\n".join(config) + "\n", "stores.md": "\n".join(stores) + "\n"}
+    lines = {"config.md": config, "stores.md": stores, "reference.md": _reference()}
+    return {name: "\n".join(page) + "\n" for name, page in lines.items()}
 
 
 if __name__ == "__main__":

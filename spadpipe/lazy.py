@@ -1,6 +1,5 @@
 """Public names that are imported on first use, so that `import spadpipe` is instant."""
 
-import gc
 import importlib
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -28,8 +27,3 @@ def lazy_exports(
         return getattr(importlib.import_module(f"spadpipe.{module_of[name]}"), name)
 
     return sorted(module_of), attribute
-
-
-def collect_garbage_rarely() -> None:
-    """With so many libraries loaded, frequent garbage collections would slow every job."""
-    gc.set_threshold(50_000)

@@ -43,6 +43,7 @@ def test_init_writes_starting_files_and_overwrites_none(installed, tmp_path):
     installed("-m", "spadpipe", "init", cwd=tmp_path)
     assert (tmp_path / "config/config.yaml").read_text() == "mine"
     assert (tmp_path / "config/experiments/daylight.yaml").read_text().startswith("#")
+    assert '"cells"' in (tmp_path / "tutorial.ipynb").read_text()
 
 
 def test_the_templates_travel_too(installed, tmp_path):

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import yaml
 
 from spadpipe.arrays import Floats
 from spadpipe.config.experiment import Experiment
+from spadpipe.config.yaml_text import yaml_text
 from spadpipe.errors import SpadpipeError
 from spadpipe.stages.chain import photons_of
 from spadpipe.stages.crop import fitted
@@ -55,7 +55,7 @@ def calibrate(experiment: Experiment, name: str, folder: Path) -> tuple[Path, li
             exclude_none=True,
         ),
     }
-    text = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    text = yaml_text(keys)
     file.write_text(_HEADING.format(share=share) + text, encoding="utf-8")
     return file, model.attrs["warnings"]
 

@@ -8,6 +8,7 @@ import xarray as xr
 from spadpipe.capture.crop.faults import Flag
 from spadpipe.capture.crop.period import gate_in_period
 from spadpipe.capture.crop.pseudo_truth import pseudo_truth
+from spadpipe.capture.crop.warnings import MASKED
 from spadpipe.capture.model.delays import lone_errors, noise_factor, surrounded
 from spadpipe.capture.model.fit import fit_model
 from spadpipe.capture.split import POOL_SHARE, split_photons
@@ -70,7 +71,7 @@ def exposure_truth(photons: xr.Dataset, settings: Crop) -> Truth:
         attrs["largest_share"] = POOL_SHARE
         _take_dark_pixels_from_neighbours(arrays, attrs)
     attrs["warnings"] = [
-        *(warning for warning in attrs["warnings"] if not warning.startswith("The crop masked")),
+        *(warning for warning in attrs["warnings"] if not warning.startswith(MASKED)),
         *_on_pixels_left_out(arrays),
     ]
     return arrays, attrs

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from spadpipe.arrays import Floats
-from spadpipe.capture.crop.bands import Bands
+from spadpipe.capture.photon_bands import Bands
 from spadpipe.errors import SpadpipeError
 from spadpipe.runs import Runs
 from spadpipe.store.blocks import Block, gather_blocks

@@ -10,10 +10,11 @@ from spadpipe.bundle import bundle_root
 
 
 def init(folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path()) -> None:
-    """Write commented starting files into FOLDER/config. No file is ever overwritten."""
+    """Write the tutorial and commented starting files into FOLDER. No file is overwritten."""
     root = bundle_root()
-    for source in sorted((root / "config").rglob("*.yaml")):
-        copy = folder / source.relative_to(root)
+    names = {file: file.relative_to(root) for file in sorted((root / "config").rglob("*.yaml"))}
+    for source, name in (names | {root / "docs/tutorial.ipynb": Path("tutorial.ipynb")}).items():
+        copy = folder / name
         if copy.exists():
             print(f"kept  {copy}")
             continue

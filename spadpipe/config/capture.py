@@ -29,15 +29,15 @@ _GRIDDED = ({"y", "x"}, {"y", "x", "frame"}, {"y", "x", "bin"}, {"pixel", "bin"}
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
-Span = Annotated[tuple[Position, Position], AfterValidator(check_interval)]
+IndexRange = Annotated[tuple[Position, Position], AfterValidator(check_interval)]
 
 
 class Region(Section):
     """A rectangle of the sensor, counted from 0."""
 
-    y: Span | None = None
+    y: IndexRange | None = None
     """Rows [start, stop). All of them if omitted."""
-    x: Span | None = None
+    x: IndexRange | None = None
     """Columns [start, stop). All of them if omitted."""
 
 
@@ -101,7 +101,7 @@ class CaptureOptions(Section):
     """The number that an event list gives to the first row and column."""
     region: Region = Region()
     """The part of the sensor to keep."""
-    frame_range: Span | None = None
+    frame_range: IndexRange | None = None
     """The frames [start, stop) to keep, counted from 0 across all files."""
     frames: Count | None = None
     """The frames or laser cycles behind each histogram. A stack of frames tells this itself."""

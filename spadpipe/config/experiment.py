@@ -14,6 +14,7 @@ from spadpipe.config.resolutions import Resolutions
 from spadpipe.config.scene import Scene
 from spadpipe.config.sensor import Sensor
 from spadpipe.config.simulated import SimulatedCapture
+from spadpipe.errors import SpadpipeError
 
 _SOURCES = ("scene", "capture", "simulated_capture")
 
@@ -43,19 +44,25 @@ class Experiment(Measurement, Resolutions):
     is run, up to 10,000."""
 
     _points: tuple[Point, ...] = PrivateAttr(())
+    _keys_of_the_points: dict[str, Any] | None = PrivateAttr(None)
 
     def points(self) -> tuple[Point, ...]:
         """The experiments of its sweep. The last swept key changes fastest."""
-        return self._points
+        if self.sweep and self._keys_of_the_points != self.model_dump():
+            raise SpadpipeError(
+                "sweep: its points were not made from this Experiment's keys. Change the keys in a "
+                "dict or a file, and give that to `load_experiment`."
+            )
+        return self._points if self.sweep else ()
 
     def swept(self, axes: dict[str, list[Any]], points: tuple[Point, ...]) -> Self:
         experiment = self.model_copy(update={"sweep": axes})
-        experiment._points = points
+        experiment._points, experiment._keys_of_the_points = points, experiment.model_dump()
         return experiment
 
     def input_files(self) -> Iterator[Path]:
         own = (point.experiment.input_files() for point in self._points)
-        yield from dict.fromkeys(itertools.chain(*own)) if self._points else super().input_files()
+        yield from dict.fromkeys(itertools.chain(*own)) if self.sweep else super().input_files()
 
     @model_validator(mode="before")
     @classmethod

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from spadpipe.config.base import Count, Section
 from spadpipe.errors import SpadpipeError
 
-Sizes = Annotated[
+_Counts = Annotated[
     list[Count], Field(min_length=1, max_length=1000), AfterValidator(lambda x: sorted(set(x)))
 ]
 
@@ -16,9 +16,9 @@ Sizes = Annotated[
 class Resolutions(Section):
     """The resolutions to try."""
 
-    resolutions: Sizes | None = None
+    resolutions: _Counts | None = None
     """Pixels across the width. Default: the powers of two that fit, and the grid's own width."""
-    bin_sizes: Sizes | None = None
+    bin_sizes: _Counts | None = None
     """Instead of `resolutions`: cells, or sensor pixels, along each side of a pixel."""
 
     @model_validator(mode="after")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from spadpipe.config.base import Count, Duration, Number, Share, Whole
 from spadpipe.config.capture import Capture, Region
@@ -12,6 +12,7 @@ from spadpipe.config.scene import Grid, PulseShape, Surface
 NO_PHOTON = 2**16 - 1
 MAX_FRAMES = 10**6
 
+_SIGMA = 4.0
 _PRESET_DELAYS = (1000.0, 1020.0)
 
 
@@ -24,8 +25,8 @@ class SimulatedCapture(Surface):
 
     grid: Annotated[Grid, Field(min_length=2)] = Field(default=[128, 192])
     """The sensor's [rows, columns]."""
-    pulse: PulseShape = PulseShape(sigma=4.0)
-    """The laser pulse."""
+    pulse: PulseShape = PulseShape(sigma=_SIGMA)
+    """The laser pulse. Its `sigma` is 4 bins unless it is given."""
     bin_width: Duration = "35 ps"
     """The time of one step of the stamp's code."""
     bins: Annotated[Whole, Field(ge=2, le=NO_PHOTON)] = 4096
@@ -51,6 +52,13 @@ class SimulatedCapture(Surface):
     """The part of the sensor to analyse."""
     seed: Annotated[Whole, Field(ge=0)] = 0
     """Seed of the stamps and of the places of the hot pixels."""
+
+    @field_validator("pulse", mode="before")
+    @classmethod
+    def _default_width(cls, keys: object) -> object:
+        if isinstance(keys, dict) and keys.get("shape") != "measured":
+            return {"sigma": _SIGMA, **keys}
+        return keys
 
     @model_validator(mode="before")
     @classmethod

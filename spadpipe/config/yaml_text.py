@@ -1,6 +1,7 @@
-"""Reading YAML as people mean it: 1e4 is a number, 010 is ten, and a key stands once."""
+"""Reading and writing YAML as people mean it: 1e4 is a number, and a key stands once."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -74,3 +75,24 @@ def read_yaml(path: Path) -> dict[str, Any]:
             f"{path}: holds no `key: value` lines. `spadpipe init` writes examples to start from."
         )
     return content
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:  # noqa: ARG002
+        """Experiment files may have none."""
+        return True
+
+
+# Experiment files read more as a number than PyYAML does, so a name such as 1e4 needs its quotes.
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+.\d][-+.\d_eE]*$"), "-+.0123456789"
+)
+_Dumper.add_representer(
+    list, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
+)
+_Dumper.add_representer(tuple, _Dumper.yaml_representers[list])
+
+
+def yaml_text(content: Mapping[str, Any]) -> str:
+    """Text that `read_yaml` reads back as it was."""
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=80)

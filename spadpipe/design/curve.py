@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spadpipe.arrays import Floats, Integers
-from spadpipe.design.positions import Layout, Positions
+from spadpipe.design.positions import PlacedPixels, Positions
 from spadpipe.design.setup import Setup
 from spadpipe.design.sizes import Sizes
 from spadpipe.scene.background import Background
@@ -21,7 +21,7 @@ from spadpipe.sensor.footprints import Footprints
 from spadpipe.sensor.pixel_grid import PixelGrid
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
-from spadpipe.stages.tiles import receiver_of
+from spadpipe.stages.light import receiver_of
 from spadpipe.theory import closed_form
 from spadpipe.theory.accuracy import expected_accuracy
 from spadpipe.theory.ml.errors import predict_errors
@@ -39,7 +39,7 @@ class Light(NamedTuple):
     """Photons per time unit."""
 
 
-class Point(NamedTuple):
+class ErrorAtN(NamedTuple):
     """The error at one N, in nanoseconds."""
 
     mse: float
@@ -58,7 +58,7 @@ class Point(NamedTuple):
         return math.sqrt(self.mse) if metric == "mse" else float(getattr(self, metric))
 
 
-class Sample(NamedTuple):
+class Strata(NamedTuple):
     pixels: Pixels
     """Their light is a share of the whole."""
     footprints: Footprints
@@ -77,20 +77,20 @@ class ErrorCurve:
     def __init__(self, setup: Setup) -> None:
         attrs = setup.truth.attrs
         self.sizes, self.receiver = Sizes(setup), receiver_of(setup.truth)
-        self.chip = Chip.of(attrs, setup.tau.ndim)
+        self.chip, self._blur = Chip.of(attrs, setup.tau.ndim), setup.blur
         self.positions = Positions(setup.tau, setup.light, blur=setup.blur, step=self.receiver.step)
         self.own_light = Light(setup.signal, setup.background / setup.period)
         # The dark counts of a fixed array of SPADs, which stay whatever the light.
         self._dark = max(self.receiver.floor.uniform - self.own_light.background, 0.0)
-        self.points: dict[tuple[int, Light], Point] = {}
+        self.points: dict[tuple[int, Light], ErrorAtN] = {}
         self.sample = cache(self._draw_sample)
 
-    def at(self, n: int, light: Light) -> Point:
+    def at(self, n: int, light: Light) -> ErrorAtN:
         if (n, light) not in self.points:
             self.points[n, light] = self._work_out(n, light)
         return self.points[n, light]
 
-    def _work_out(self, n: int, light: Light) -> Point:
+    def _work_out(self, n: int, light: Light) -> ErrorAtN:
         return self.predict(n, light)
 
     def hopeless(self, n: int, light: Light) -> bool:
@@ -125,7 +125,7 @@ class ErrorCurve:
 
     def predict(
         self, n: int, light: Light, *, chip: Chip | None = None, receiver: Receiver | None = None
-    ) -> Point:
+    ) -> ErrorAtN:
         """For flat pixels, each estimated alone. It is infinite where the SPADs are blinded."""
         unit, footprints, bias, _ = self.sample(n)
         pixels, receiver = self.lit(unit, n, light, chip=chip, receiver=receiver)
@@ -137,16 +137,16 @@ class ErrorCurve:
         )
         variance = expected["mse_predicted"] - np.average(footprints.bias, weights=footprints.area)
         if math.isnan(variance):
-            return Point(math.inf, bias, math.inf, 1.0, 0.0)
+            return ErrorAtN(math.inf, bias, math.inf, 1.0, 0.0)
         names = ("mse_outliers", "outlier_rate", "empty_rate")
         rest = (max(expected[f"{name}_predicted"], 0) for name in names)
-        return Point(bias + variance, bias, *rest)
+        return ErrorAtN(bias + variance, bias, *rest)
 
-    def _draw_sample(self, n: int) -> Sample:
+    def _draw_sample(self, n: int) -> Strata:
         layout = self.positions.at(n)
         chosen, area = _stratify(layout, self.receiver.pulse.width)
         footprints = Footprints(area, *(values[chosen] for values in layout.footprints[1:]))
-        return Sample(self.positions.pixels(layout, chosen), footprints, layout.bias, layout.pixels)
+        return Strata(self.positions.pixels(layout, chosen), footprints, layout.bias, layout.pixels)
 
     def paper_n(self, signal: float) -> int:
         """The paper's closed-form optimum, as a whole N that the grid allows."""
@@ -166,11 +166,12 @@ class ErrorCurve:
             pixels=self.positions.at(n).pixels,
             flux=signal,
             sigma_t=self.receiver.pulse.width,
+            blur=self._blur,
         )
         return closed_form.bias_by_formula(slope_squared=slope_squared, n=n) + variance
 
 
-def _stratify(layout: Layout, pulse_width: float) -> tuple[Integers, Floats]:
+def _stratify(layout: PlacedPixels, pulse_width: float) -> tuple[Integers, Floats]:
     """The middle pixel and the total area of each stratum.
 
     The dimmest and most smeared pixels make the outliers, so they come first, in the finest strata.

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-import yaml
 
+from spadpipe.config.yaml_text import yaml_text
 from spadpipe.design.answer import Answer
-from spadpipe.design.curve import ErrorCurve, Point
+from spadpipe.design.curve import ErrorAtN, ErrorCurve
 from spadpipe.design.setup import MILLIMETRES_PER_NANOSECOND, Setup, speaking_of
 from spadpipe.design.sizes import Sizes
 from spadpipe.design.wording import as_json, described
@@ -56,7 +56,7 @@ def write_experiment(setup: Setup, answer: xr.Dataset, file: Path) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     for path, values in maps.values():
         np.save(path, values)
-    text = yaml.safe_dump(experiment, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    text = yaml_text(experiment)
     file.write_text(heading + text, encoding="utf-8")
 
 
@@ -114,7 +114,7 @@ def write_design_report(setup: Setup, answer: Answer, folder: Path) -> Path:
     return folder / "design.html"
 
 
-def _row(curve: ErrorCurve, n: int, point: Point) -> dict[str, float]:
+def _row(curve: ErrorCurve, n: int, point: ErrorAtN) -> dict[str, float]:
     # The parts are kept within the whole, which a spatial method may bring below the bias.
     outliers = min(point.outliers, point.mse)
     relief = min(point.bias, point.mse - outliers)

@@ -27,7 +27,7 @@ _DOWN = _ACROSS[[2, 5, 0, 3, 6, 1, 4, 7]]
 _LEAST_BLUR = 0.01
 
 
-class Layout(NamedTuple):
+class PlacedPixels(NamedTuple):
     """All the pixels of one N, numbered by (position, row, column)."""
 
     grid: PixelGrid
@@ -80,9 +80,9 @@ class Positions:
         # Rounding the delays to a table step shortens the runs, and widens a pulse by 0.02%.
         rounded = np.round(self.tau[valid] / step) * step
         self._pool = pooling(Runs.from_lengths(valid.ravel(), rounded, light[valid] + 1e-200))
-        self.at: Callable[[int], Layout] = lru_cache(8)(self._layout)
+        self.at: Callable[[int], PlacedPixels] = lru_cache(8)(self._layout)
 
-    def _layout(self, n: int) -> Layout:
+    def _layout(self, n: int) -> PlacedPixels:
         grid = PixelGrid.over(self.tau.shape, n)
         by_area: list[list[Floats]] = []
         by_light: list[list[Floats]] = []
@@ -104,9 +104,9 @@ class Positions:
             variance = (second / area - mean**2).clip(0)
         down, across = (sparse.vstack(each, format="csr") for each in zip(*collecting, strict=True))
         footprints = Footprints(area, mean + self._middle, variance, centre + self._middle)
-        return Layout(grid, footprints, light, (down, across))
+        return PlacedPixels(grid, footprints, light, (down, across))
 
-    def pixels(self, layout: Layout, chosen: Integers) -> Pixels:
+    def pixels(self, layout: PlacedPixels, chosen: Integers) -> Pixels:
         """Some pixels that see the scene. Their light is a share of the whole."""
         (rows, columns), (down, across) = layout.grid.shape, layout.collects
         position, row, column = np.unravel_index(chosen, (POSITIONS, rows, columns))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from spadpipe.design.curve import ErrorCurve, Light, Point
+from spadpipe.design.curve import ErrorAtN, ErrorCurve, Light
 from spadpipe.errors import SpadpipeError
 
 # The range within 10% leaves room for the prediction's own error, which is most on outliers.
@@ -12,7 +12,7 @@ _NEARLY_AS_GOOD, _FEWER_OUTLIERS, _MORE_OUTLIERS = 1.09, -0.6, 0.2
 _SIGNAL_LIMITS = (1.0, 1e15)
 
 
-def _error(curve: ErrorCurve, point: Point) -> float:
+def _error(curve: ErrorCurve, point: ErrorAtN) -> float:
     error = point.error(curve.metric)
     return math.inf if math.isnan(error) else error
 
@@ -72,7 +72,7 @@ def nearly_as_good(curve: ErrorCurve, light: Light, best: int) -> tuple[int, int
     tried = {n: point for (n, own), point in curve.points.items() if own == light}
     on_edges = tried[min(tried, key=lambda n: abs(math.log(n / best * 1.5)))].outliers
 
-    def doubted(point: Point, change: float) -> float:
+    def doubted(point: ErrorAtN, change: float) -> float:
         """The error, were there so many more of the outliers that noise makes."""
         from_noise = max(point.outliers - on_edges, 0) * (curve.metric == "mse")
         return math.sqrt(_error(curve, point) ** 2 + change * np.nan_to_num(from_noise, posinf=0))

@@ -17,14 +17,15 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from spadpipe.arrays import Booleans, Floats, Integers
-from spadpipe.design.curve import ErrorCurve, Light, Point
-from spadpipe.design.positions import POSITIONS, Layout
+from spadpipe.design.curve import ErrorAtN, ErrorCurve, Light
+from spadpipe.design.positions import POSITIONS, PlacedPixels
 from spadpipe.design.setup import MILLIMETRES_PER_NANOSECOND, Setup
 from spadpipe.estimators.frames import frames
 from spadpipe.estimators.pixel.ml import MaximumLikelihood
-from spadpipe.estimators.scoring import FRAME_SUMS, score_frame
+from spadpipe.estimators.scoring import FRAME_SUMS, MISS_WIDTHS, score_frame
 from spadpipe.estimators.spatial import spatial_method
 from spadpipe.estimators.spatial.tiling import FrameTile, frame_tiles
+from spadpipe.sensor.detectors.free_running import WARM_UP_PERIODS
 from spadpipe.sensor.upsampling import Points, points_along, upsampled
 
 # Efforts are about the microseconds that one core takes.
@@ -56,7 +57,7 @@ class SimulatedCurve(ErrorCurve):
         super().__init__(setup)
         self.metric, self._spatial = setup.design.metric, setup.design.spatial
         self._method = spatial_method(self._spatial.method, self._spatial.size)
-        self._tolerance = setup.tolerance or 3 * self.receiver.pulse.width
+        self._tolerance = setup.tolerance or MISS_WIDTHS * self.receiver.pulse.width
         own = (
             min(self._method.margin, _WIDEST_MARGIN)
             if self._method.uses_photons
@@ -73,7 +74,7 @@ class SimulatedCurve(ErrorCurve):
         photons = pixels.signal + pixels.floor_scale * receiver.floor.photons(*receiver.window)
         cells = self.positions.cells / count
         # A free-running SPAD runs for some periods before its exposure, which a short one notices.
-        photons = photons * (1 + 12 / receiver.detector.periods)
+        photons = photons * (1 + WARM_UP_PERIODS / receiver.detector.periods)
         photons = photons * (_PASSES_OVER_PHOTONS if self._method.uses_photons else 1)
         return _EFFORT_OF_A_PIXEL + _OF_A_PHOTON * float(photons.mean()) + _OF_A_CELL * cells
 
@@ -82,13 +83,13 @@ class SimulatedCurve(ErrorCurve):
         side = pixels if shape[0] == 1 else max(math.sqrt(pixels), pixels / shape[0])
         return max(int(side) - 2 * self._margin, 2 * self._margin, 1)
 
-    def _work_out(self, n: int, light: Light) -> Point:
+    def _work_out(self, n: int, light: Light) -> ErrorAtN:
         layout, each = self.positions.at(n), self._effort_of_a_pixel(n, light)
         side = self._core_side(layout.grid.shape, _EFFORT_OF_A_POINT / _WANTED_TILES / each)
         tiles = frame_tiles(layout.grid.shape, self._margin, side)
         effort = _OF_A_FRAME + each * np.mean([math.prod(_shape(tile.seen)) for tile in tiles])
         if effort > _MOST_EFFORT_OF_A_TILE:
-            return Point(math.nan, layout.bias, math.nan, math.nan, math.nan)
+            return ErrorAtN(math.nan, layout.bias, math.nan, math.nan, math.nan)
         draws = min(max(_EFFORT_OF_A_POINT // effort, _FEWEST_TILES), _MOST_FRAMES * len(tiles))
         tasks, weights = [], []
         for index, trials, chance in _draw_tiles(layout, tiles, self.metric, int(draws)):
@@ -107,7 +108,7 @@ class SimulatedCurve(ErrorCurve):
         )
         return point
 
-    def _point(self, n: int, light: Light, tallies: Floats) -> Point:
+    def _point(self, n: int, light: Light, tallies: Floats) -> ErrorAtN:
         means = dict(zip(_TALLIES, tallies.sum(axis=0), strict=True))
         mse, rest, rate, scattering = (
             means["mse"],
@@ -128,7 +129,7 @@ class SimulatedCurve(ErrorCurve):
         total = mse if self.metric == "mse" else means[self.metric]
         spread = math.sqrt(steps @ steps / 2) / (total or 1) / (1 + (self.metric == "mse"))
         outliers = max(mse - rest, 0)
-        return Point(
+        return ErrorAtN(
             mse,
             means["bias"],
             outliers,
@@ -218,13 +219,13 @@ def _shape(box: tuple[slice, slice]) -> tuple[int, int]:
     return box[0].stop - box[0].start, box[1].stop - box[1].start
 
 
-def _numbers(layout: Layout, position: int, box: tuple[slice, slice]) -> Integers:
+def _numbers(layout: PlacedPixels, position: int, box: tuple[slice, slice]) -> Integers:
     rows, columns = np.ogrid[box]
     return (position * layout.grid.shape[0] + rows) * layout.grid.n + columns
 
 
 def _draw_tiles(
-    layout: Layout, tiles: list[FrameTile], metric: str, draws: int
+    layout: PlacedPixels, tiles: list[FrameTile], metric: str, draws: int
 ) -> Iterator[tuple[int, int, float]]:
     """A systematic sample of the (position, tile): its number, its trials and their mean."""
     area = layout.footprints.area

@@ -46,7 +46,7 @@ def bootstrap(
     fallback = math.nan if skip_empty else receiver.middle
     tallies, kept = np.zeros((len(pixels), len(TALLIES))), np.empty((len(pixels), keep))
     cell_tallies = np.zeros((len(pixels), len(CELL_TALLIES)))
-    only_means = type(estimator) is Mean and pixels.pool is not None
+    only_means = type(estimator) is Mean and pixels.pool is not None and not pixels.thinning
     for indices, some in table_batches(pixels, receiver):
         estimate, first = estimator.prepare(some, receiver), indices[0]
         camera = Camera(some, receiver, key=key, streams=streams[indices], only_means=only_means)

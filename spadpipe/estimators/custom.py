@@ -7,6 +7,7 @@ import numpy as np
 
 from spadpipe.arrays import Floats, Integers
 from spadpipe.errors import SpadpipeError
+from spadpipe.estimators.labels import custom_label
 from spadpipe.estimators.pixel_estimator import Estimate, PixelEstimator
 from spadpipe.sensor.exposures import Exposures
 from spadpipe.sensor.pixels import Pixels
@@ -24,7 +25,7 @@ class Custom(PixelEstimator):
 
     @property
     def name(self) -> str:
-        return f"custom ({getattr(self.function, '__name__', type(self.function).__name__)})"
+        return custom_label(self.function)
 
     def prepare(self, pixels: Pixels, receiver: Receiver) -> Estimate:
         start, stop = receiver.window

@@ -10,6 +10,8 @@ from spadpipe.jit import borrowing, kernel
 from spadpipe.runs import Runs
 from spadpipe.sensor.upsampling import Points
 
+MISS_WIDTHS = 3
+"""The default `tolerance`, in widths of the pulse."""
 CELL_TALLIES = ("absolute", "absolute^2", "missed", "missed^2")
 FRAME_SUMS = ("area", "mse", "bias", "variance", "mae", "miss_rate")
 

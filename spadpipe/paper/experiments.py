@@ -19,7 +19,7 @@ from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 from spadpipe.stages.bin import bin_pixels
 from spadpipe.stages.chain import Results, run_stages, truth_of
-from spadpipe.stages.tiles import TrialLight, receiver_of
+from spadpipe.stages.light import TrialLight, receiver_of
 
 _REDUCED_TRIALS = 10
 _REDUCED_FRAMES = 200

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from spadpipe.estimators.labels import is_oracle
 from spadpipe.report.curves import THEORIES
 from spadpipe.report.markup import number, rms_error
 from spadpipe.report.protocol import by_metric, conditions
+from spadpipe.report.reading import true_mse
 
 _IN_A_SENTENCE = {
     "mse_paper": "the paper's formula",
@@ -36,19 +38,18 @@ def verdicts(comparison: xr.Dataset) -> list[Verdict]:
     best, mse = comparison.attrs["best_n"]["measured"], comparison["mse"]
     if best is None or not mse.sel(n=best) > 0:
         return []
-    found, true = [], comparison.get("mse_noise_corrected", mse)
+    found, true, noisy = [], true_mse(comparison), "mse_noise_corrected" in comparison
     for column, label, *_ in THEORIES:
         if column not in comparison or not 0 < comparison[column].sel(n=best) < math.inf:
             continue
         ratio = comparison[column] / mse
         ratio = ratio.where(np.isfinite(ratio) & (ratio > 0))
         worst = np.maximum(ratio, 1 / ratio)
-        advice = int((comparison[column] - mse + true).idxmin("n"))
+        stored = comparison.attrs["best_n"].get(column.removeprefix("mse_")) if noisy else None
+        advice = stored or int((comparison[column] - mse + true).idxmin("n"))
         worst_n = int(comparison["n"][np.nanargmax(worst)])
         gaps = distance(float(ratio.sel(n=best))), distance(float(ratio.sel(n=worst_n)))
-        cost = float(
-            true.sel(n=advice) / (true.min() if by_metric(comparison.attrs) else true.sel(n=best))
-        )
+        cost = float(true.sel(n=advice) / true.min()) if true.min() > 0 else math.nan
         found.append(Verdict(column, label, *gaps, worst_n, advice, cost))
     return found
 
@@ -79,7 +80,7 @@ def answer(comparison: xr.Dataset, theories: list[Verdict]) -> tuple[str, str]:
         if comparison.sizes["n"] > 1
         else "The only resolution tried"
     )
-    oracle = " from an oracle estimator" * ("oracle" in comparison.attrs["estimator"])
+    oracle = " from an oracle estimator" * (is_oracle(comparison.attrs["estimator"]))
     result = f"{which} is N = {best}, with an RMS {error}{oracle}{conditions(comparison.attrs)}."
     if not theories:
         return result, ""

@@ -13,7 +13,7 @@ from matplotlib.ticker import FixedLocator, NullLocator
 from spadpipe.arrays import Floats
 from spadpipe.report import style
 from spadpipe.report.protocol import by_metric
-from spadpipe.report.reading import estimator_name, millimetres_per_unit, oracle_note
+from spadpipe.report.reading import estimator_name, millimetres_per_unit, oracle_note, true_mse
 
 
 class Curve(NamedTuple):
@@ -37,6 +37,7 @@ _VARIANCES = (
     Curve("variance_crb", "Variance, bound", style.GREEN, ":", 2.0),
 )
 _LONGEST_LABEL = 44
+_MOST_WIDENINGS = 3
 _ROUNDING = 1e-12
 
 
@@ -55,6 +56,7 @@ def draw_mse(ax: Axes, comparison: xr.Dataset) -> None:
     _mark_best(ax, comparison, chosen_by)
     if _fit_axes(ax, comparison, "MSE"):
         style.add_legend(ax, handlelength=2.4, labelspacing=0.55)
+        _make_room_for_the_legend(ax)
         if scale := millimetres_per_unit(comparison):
             _add_depth_axis(ax, scale)
 
@@ -79,7 +81,7 @@ def _mark_best(ax: Axes, comparison: xr.Dataset, column: str) -> None:
 
 
 def _noise_matters(comparison: xr.Dataset) -> bool:
-    true = comparison.get("mse_noise_corrected", comparison["mse"])
+    true = true_mse(comparison)
     return bool((abs(true - comparison["mse"]) > 0.05 * comparison["mse"]).any())
 
 
@@ -162,6 +164,20 @@ def _fit_axes(ax: Axes, comparison: xr.Dataset, quantity: str, *, headroom: floa
     style.log_ticks(ax.yaxis)
     ax.grid(color=style.FAINT_GREY, linewidth=0.7)
     return True
+
+
+def _make_room_for_the_legend(ax: Axes) -> None:
+    """Where no corner is free it would hide a measured point, so the axis grows upwards."""
+    legend = ax.get_legend()
+    dots = [line.get_xydata() for line in ax.lines if line.get_linestyle() == "None"]
+    for _ in range(_MOST_WIDENINGS if legend and dots else 0):
+        assert legend
+        places = ax.transData.transform(np.concatenate(dots))
+        if not legend.get_window_extent().padded(8).count_contains(places):
+            return
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high * (high / low) ** 0.25)
+        style.log_ticks(ax.yaxis)
 
 
 def _add_depth_axis(ax: Axes, millimetres: float) -> None:

@@ -1,7 +1,6 @@
 """The figures that only the report shows, each with the words that explain it."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spadpipe.arrays import Floats
+from spadpipe.estimators.labels import is_oracle
 from spadpipe.report import style
 from spadpipe.report.curves import draw_bias_variance, draw_metric
 from spadpipe.report.histograms import draw_crop, draw_probe
@@ -28,16 +28,10 @@ from spadpipe.report.reading import (
     shown_n,
     thinned,
 )
+from spadpipe.report.style import Exhibit
 
 _BAR_LABELS = 0.85
 """The inches that the labels of a colour bar need."""
-
-
-class Exhibit(NamedTuple):
-    name: str
-    """The stem of the figure's files."""
-    figure: Figure
-    caption: str
 
 
 def exhibits(truth: xr.Dataset, estimates: xr.Dataset, comparison: xr.Dataset) -> Iterator[Exhibit]:
@@ -121,7 +115,7 @@ def _probe(estimates: xr.Dataset, comparison: xr.Dataset) -> Exhibit:
         draw_probe(ax, probes, n)
     for ax in axes[:-1]:
         ax.set_xlabel("")
-    oracle = "oracle" in estimator_name(estimates, processed=False)
+    oracle = is_oracle(estimator_name(estimates, processed=False))
     title = (
         "Estimates of one pixel"
         + ", unprocessed" * bool(attrs.get("processing"))

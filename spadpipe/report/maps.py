@@ -9,15 +9,17 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.colors import Colormap, ListedColormap, LogNorm
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from spadpipe.arrays import Floats
 from spadpipe.report import style
+from spadpipe.report.markup import number
 from spadpipe.report.reading import Scale, cell_name, extremes
 
+_LONGEST_WRITTEN_SIDE = 10
 _FLAGS = {
     "good": ("good", "#f2f2f2"),
     "user_masked": ("in your mask", style.GREY),
@@ -116,3 +118,17 @@ def _draw_image(
         axis.set_major_locator(MaxNLocator(4, integer=True, steps=_ROUND))
     ax.spines[:].set_visible(False)
     return image
+
+
+def draw_table(ax: Axes, cells: Floats) -> AxesImage:
+    """Numbers as cells coloured by their logarithm, row 0 lowest. A few are also written out."""
+    positive = np.where(cells > 0, cells, np.nan)
+    known = positive[np.isfinite(positive)] if np.isfinite(positive).any() else np.ones(1)
+    scale = LogNorm(known.min() / 1.05, known.max() * 1.05)
+    colours = colormaps[style.SEQUENTIAL].with_extremes(bad=style.NO_DATA)
+    if max(cells.shape) <= _LONGEST_WRITTEN_SIDE:
+        for (row, column), value in np.ndenumerate(cells.astype(float)):
+            text = number(int(value) if value.is_integer() else value)
+            ink = "white" if value > 0 and scale(value) < 0.55 else style.BLACK
+            ax.text(column, row, text, ha="center", va="center", size=8, color=ink)
+    return ax.imshow(positive, colours, scale, aspect="auto", origin="lower", interpolation="none")

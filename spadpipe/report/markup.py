@@ -7,6 +7,8 @@ from typing import Any
 
 import jinja2
 
+from spadpipe.estimators.labels import is_oracle
+
 
 def render(template: str, **values: object) -> str:
     """The template's HTML, with every value escaped."""
@@ -19,6 +21,7 @@ def render(template: str, **values: object) -> str:
         keep_trailing_newline=True,
     )
     environment.filters |= {"number": number, "rms_error": rms_error, "png_address": _png_address}
+    environment.tests["oracle"] = is_oracle
     environment.filters["whole"] = lambda n: number(n if math.isnan(n) else int(n))
     return environment.get_template(f"{template}.html.j2").render(values)
 

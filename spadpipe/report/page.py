@@ -55,7 +55,5 @@ def _figures(
         "The mean squared error of the depth map against N. Bars are one standard error, and "
         "may be smaller than their dots."
     )
-    figures = {"mse": (style.png_of(mse_figure(comparison)), caption)}
-    for name, figure, caption in exhibits(truth, estimates, comparison):
-        figures[name] = style.save_figure(figure, folder, name).read_bytes(), caption
-    return figures
+    curve = {"mse": (style.png_of(mse_figure(comparison)), caption)}
+    return curve | style.saved(exhibits(truth, estimates, comparison), folder)

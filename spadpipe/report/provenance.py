@@ -1,31 +1,15 @@
 """What it takes to redo an experiment: its config as YAML, and the versions that ran it."""
 
 import platform
-import re
 import shlex
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
 
-import yaml
+from spadpipe.config.yaml_text import yaml_text
 
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "zarr", "matplotlib")
 _FIRST_KEYS = ("scene", "sensor", "capture", "simulated_capture", "crop", "bootstrap", "estimator")
-
-
-class _Dumper(yaml.SafeDumper):
-    def ignore_aliases(self, data: Any) -> bool:  # noqa: ARG002
-        """Experiment files may have none."""
-        return True
-
-
-# Experiment files read more as a number than PyYAML does, so a name such as 1e4 needs its quotes.
-_Dumper.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+.\d][-+.\d_eE]*$"), "-+.0123456789"
-)
-_Dumper.add_representer(
-    list, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
-)
 
 
 def redoing(name: str, attrs: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,7 +25,7 @@ def config_text(config: Mapping[str, Any]) -> str:
     """An experiment file with these keys, its source first."""
     keys = [key for key in dict.fromkeys([*_FIRST_KEYS, *config]) if key in config]
     content = {key: config[key] for key in keys}
-    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=80)
+    return yaml_text(content)
 
 
 def versions(attrs: Mapping[str, Any]) -> dict[str, str]:

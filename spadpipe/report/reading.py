@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spadpipe.arrays import Floats
+from spadpipe.estimators.labels import is_oracle
 from spadpipe.report import style
 from spadpipe.scene.units import depth_from_delay
 
@@ -53,7 +54,7 @@ def estimator_name(dataset: xr.Dataset, *, processed: bool = True) -> str:
 
 def oracle_note(dataset: xr.Dataset) -> str:
     """The end of a label that has no room for the estimator's name."""
-    return ", oracle" if "oracle" in dataset.attrs["estimator"] else ""
+    return ", oracle" if is_oracle(dataset.attrs["estimator"]) else ""
 
 
 def cell_name(dataset: xr.Dataset) -> str:
@@ -111,3 +112,12 @@ def extremes(values: ArrayLike) -> Floats:
         starts = np.arange(0, side, step)
         high, low = np.fmax.reduceat(high, starts, axis), np.fmin.reduceat(low, starts, axis)
     return np.where(high >= -low, high, low)
+
+
+def true_mse(comparison: xr.Dataset) -> xr.DataArray:
+    """The MSE less the noise of a pseudo ground truth, which is what the best N goes by."""
+    return (
+        comparison.get("mse_noise_corrected", comparison["mse"])
+        .fillna(comparison["mse"])
+        .clip(min=0)
+    )

@@ -4,7 +4,7 @@ import contextlib
 import io
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -166,3 +166,18 @@ def _scientific(value: float) -> str:
     mantissa, exponent = f"{value:.2e}".split("e")
     factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}×"
     return f"{factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+
+class Exhibit(NamedTuple):
+    name: str
+    """The stem of the figure's files."""
+    figure: Figure
+    caption: str
+
+
+def saved(exhibits: Iterable[Exhibit], folder: Path) -> dict[str, tuple[bytes, str]]:
+    """Save the figures, and give each one's PNG and caption for a page."""
+    return {
+        name: (save_figure(figure, folder, name).read_bytes(), caption)
+        for name, figure, caption in exhibits
+    }

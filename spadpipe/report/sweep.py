@@ -1,6 +1,6 @@
 """The report of a sweep: one HTML file that needs nothing else."""
 
-from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from spadpipe.report import style
 from spadpipe.report.markup import render
 from spadpipe.report.provenance import redoing
 from spadpipe.report.sweep_answer import rms_errors, sweep_answer, sweep_warnings, varied
-from spadpipe.report.sweep_figures import Exhibit, key_exhibits, map_exhibits
+from spadpipe.report.sweep_figures import key_exhibits, map_exhibits
 
 _MOST_ROWS = 500
 
@@ -20,12 +20,7 @@ def write_sweep_report(name: str, sweep: xr.Dataset, *, folder: Path) -> None:
     """Write report.html into `folder`, and its figures into folder/figures as PNG and PDF."""
     sweep = sweep.compute()
 
-    def saved(exhibits: Iterable[Exhibit]) -> dict[str, tuple[bytes, str]]:
-        return {
-            name: (style.save_figure(figure, folder / "figures", name).read_bytes(), caption)
-            for name, figure, caption in exhibits
-        }
-
+    saved = partial(style.saved, folder=folder / "figures")
     errors, unit = rms_errors(sweep)
     html = render(
         "sweep",

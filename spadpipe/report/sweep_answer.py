@@ -2,16 +2,19 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from spadpipe.config.sweep import point_name
-from spadpipe.report.protocol import by_metric, trial_kind
+from spadpipe.estimators.labels import is_oracle
+from spadpipe.report.protocol import by_metric
+from spadpipe.report.reading import true_mse
 
 _LEAST_POINTS_OF_A_FIT = 3
-_LEAST_STANDARD_ERRORS = 4
+_LEAST_STANDARD_ERRORS = 5
 _MOST_TRENDS = 4
 
 
@@ -22,7 +25,7 @@ class Trend(NamedTuple):
     where: str
     exponent: float
     standard_error: float
-    """From the scatter about the line, which is mostly that of the steps between the tried N."""
+    """From the scatter about the line, and at least what the steps between the tried N cause."""
 
 
 def is_numeric(sweep: xr.Dataset, key: str) -> bool:
@@ -38,11 +41,6 @@ def varied(sweep: xr.Dataset) -> list[str]:
 def at_best(sweep: xr.Dataset, column: xr.DataArray) -> xr.DataArray:
     """A column at each point's best N."""
     return column.where(sweep["n"] == sweep["best_n"]).sum("n", min_count=1)
-
-
-def true_mse(sweep: xr.Dataset) -> xr.DataArray:
-    """The MSE less the noise of a pseudo ground truth, which is what the best N goes by."""
-    return sweep.get("mse_noise_corrected", sweep["mse"]).fillna(sweep["mse"]).clip(min=0)
 
 
 def rms_errors(sweep: xr.Dataset) -> tuple[xr.DataArray, str]:
@@ -72,33 +70,53 @@ def trends(sweep: xr.Dataset) -> list[Trend]:
             x, n = sweep[key].to_numpy(), best.sel(at).to_numpy().ravel()
             usable = (x > 0) & np.isfinite(n)
             if usable.sum() >= _LEAST_POINTS_OF_A_FIT and np.ptp(n[usable]):
-                slope = _slope(np.log(x[usable].astype(float)), np.log(n[usable]))
+                slope = _slope(np.log(x[usable].astype(float)), np.log(n[usable]), sweep)
                 found.append(Trend(key, point_name(at), *slope))
     return [t for t in found if abs(t.exponent) > _LEAST_STANDARD_ERRORS * t.standard_error]
 
 
-def _slope(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    (slope, _), covariance = np.polyfit(x, y, 1, cov=True)
-    return float(slope), math.sqrt(covariance[0, 0])
+def _slope(x: np.ndarray, y: np.ndarray, sweep: xr.Dataset) -> tuple[float, float]:
+    slope, offset = np.polyfit(x, y, 1)
+    tried = np.log(sweep["n"].to_numpy())
+    # Coarse steps can lie exactly on a line that is far from the true one.
+    rounding = np.mean(np.interp(y, tried, np.gradient(tried)) ** 2) / 12
+    scatter = np.sum((y - slope * x - offset) ** 2) / (len(x) - 2)
+    return float(slope), math.sqrt(max(scatter, rounding) / (len(x) * np.var(x)))
 
 
 def sweep_answer(sweep: xr.Dataset) -> tuple[str, str]:
     """The two parts of the answer: the range of the best N, and its trends."""
-    best, attrs = sweep["best_n"], sweep.attrs
-    points = f"{best.size:,} point{'s' * (best.size > 1)}"
-    if best.isnull().all():
-        return f"Nothing could be measured at any of {points}", "."
+    best, measured = sweep["best_n"], int(sweep["best_n"].count())
+    if not measured:
+        return "Nothing could be measured at any point", "."
+    points = f"{measured:,} point{'s' * (measured > 1)}"
     low, high = int(best.min()), int(best.max())
     span = f"is {low}" if low == high else f"runs from {low} to {high}"
-    kind = ", in real exposures" if attrs.get("draw") == "exposure" else trial_kind(attrs)
-    oracles = ["oracle" in label for label in sweep["estimator_label"].values.flat]
-    oracle = f", {'' if all(oracles) else 'partly '}from an oracle estimator" * any(oracles)
-    laws = [
+    rest = [f" Nothing could be measured at {best.size - measured:,} more."] * (
+        measured < best.size
+    )
+    rest += [
         f" It goes as {trend.key} to the power {trend.exponent:.3f} ± {trend.standard_error:.3f}"
         f"{f' at {trend.where}' if trend.where else ''}."
         for trend in trends(sweep)
     ]
-    return f"Over {points}, the best N{by_metric(attrs)} {span}{kind}{oracle}", "." + "".join(laws)
+    lead = f"Over {points}, the best N{by_metric(sweep.attrs)} {span}{''.join(_conditions(sweep))}"
+    return lead, "." + "".join(rest)
+
+
+def _conditions(sweep: xr.Dataset) -> Iterator[str]:
+    """What the best N must not be given without."""
+    draws = list(sweep["draw"].values.flat)
+    for words, holds in {
+        "after processing": [bool(steps) for steps in sweep["processing"].values.flat],
+        "in real exposures": [draw == "exposure" for draw in draws],
+        "with the background removed as in the paper": [d in ("photons", "frames") for d in draws],
+        "from an oracle estimator": [is_oracle(x) for x in sweep["estimator_label"].values.flat],
+    }.items():
+        if any(holds):
+            yield f", {'' if all(holds) else 'partly '}{words}"
+    if len(set(sweep["chosen_by"].values.flat)) > 1:
+        yield ", by each point's own metric"
 
 
 def sweep_warnings(sweep: xr.Dataset) -> list[str]:

@@ -11,19 +11,18 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from spadpipe.config.sweep import point_name, shown
+from spadpipe.estimators.labels import is_oracle
 from spadpipe.report import style
 from spadpipe.report.curves import resolution_axis
-from spadpipe.report.markup import number
+from spadpipe.report.maps import draw_table
+from spadpipe.report.reading import true_mse
+from spadpipe.report.style import Exhibit
 from spadpipe.report.sweep_answer import at_best, is_inside, is_numeric, rms_errors, varied
 
-Exhibit = tuple[str, Figure, str]
-"""A figure with its name and its caption."""
-
-_MOST_LINES, _MOST_TICKS, _MOST_MAPS, _MOST_LABELLED_SIDE = 8, 8, 3, 10
+_MOST_LINES, _MOST_TICKS, _MOST_MAPS = 8, 8, 3
 _LONGEST_LABEL = 28
 _METRICS = {"mae": "Mean absolute error (time units)", "miss_rate": "Miss rate"}
 
@@ -41,11 +40,16 @@ def key_exhibits(sweep: xr.Dataset, key: str) -> Iterator[Exhibit]:
         "Dots are measured, and dashes are predicted. A hollow dot lies at an end of the tried N, "
         "so the optimum may be beyond it."
     )
-    yield f"{name}_best_n", figure, caption + _holding(rest)
-    caption = "The measured error at each best N."
-    yield f"{name}_error", _against(some, errors, key, lines, label), caption + _holding(rest)
+    shown_ones = _holding(rest) + _leaving_out(sweep, lines)
+    yield Exhibit(f"{name}_best_n", figure, caption + shown_ones)
+    figure = _against(some, errors, key, lines, label)
+    yield Exhibit(f"{name}_error", figure, "The measured error at each best N." + shown_ones)
     caption = "Dots are measured, lines are predicted, and a ring marks each best N."
-    yield f"{name}_curves", _curves(sweep.sel(held), key), caption + _holding(held)
+    caption += " Both leave out the noise of the pseudo ground truth." * (
+        "mse_noise_corrected" in sweep and sweep.attrs.get("metric", "mse") == "mse"
+    )
+    caption += _holding(held) + _leaving_out(sweep, key)
+    yield Exhibit(f"{name}_curves", _curves(sweep.sel(held), key), caption)
 
 
 def map_exhibits(sweep: xr.Dataset) -> Iterator[Exhibit]:
@@ -59,7 +63,9 @@ def map_exhibits(sweep: xr.Dataset) -> Iterator[Exhibit]:
             "error": _errors(plane),
         }.items():
             caption = f"{label}, as measured. Each cell is one point.{_holding(held)}"
-            yield f"sweep_map_{index + 1}_{name}", _map(plane, values, *pair, label), caption
+            yield Exhibit(
+                f"sweep_map_{index + 1}_{name}", _map(plane, values, *pair, label), caption
+            )
 
 
 def _middle(sweep: xr.Dataset, keys: list[str]) -> dict[str, Any]:
@@ -80,31 +86,49 @@ def _errors(sweep: xr.Dataset) -> tuple[xr.DataArray, str]:
 
 def _panel(sweep: xr.Dataset, title: str) -> tuple[Figure, Axes]:
     figure, (ax,) = style.new_figure()
-    oracle = any("oracle" in label for label in sweep["estimator_label"].values.flat)
+    oracle = any(is_oracle(label) for label in sweep["estimator_label"].values.flat)
     style.set_title(ax, title + ", with an oracle" * oracle, simulated=sweep.attrs["simulated"])
     return figure, ax
 
 
 def _evenly(count: int, most: int) -> list[int]:
-    return list(range(0, count, math.ceil(count / most)))
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
-def _label(value: Any) -> str:
-    """Without `$`, which would start a formula."""
-    text = f"{value:.3g}" if isinstance(value, float) else shown(value)
-    return textwrap.fill(text[-2 * _LONGEST_LABEL :], _LONGEST_LABEL).replace("$", r"\$")
+def _leaving_out(sweep: xr.Dataset, key: str | None) -> str:
+    if key and sweep.sizes[key] > _MOST_LINES:
+        return f" It shows {_MOST_LINES} of the {sweep.sizes[key]} values of {key}."
+    return ""
+
+
+def _labels(coordinate: xr.DataArray) -> list[str]:
+    """Short, and yet distinct. They have no bare `$`, which would start a formula."""
+    values = coordinate.values.tolist()
+    if isinstance(values[0], float):
+        choices = ([f"{value:.{digits}g}" for value in values] for digits in range(3, 18))
+        return next(texts for texts in choices if len(set(texts)) == len(texts))
+    texts = [shown(value) for value in values]
+    if max(map(len, texts)) > _LONGEST_LABEL and len(texts) > 1:
+        # Long values, such as paths or whole sections, mostly differ in one place.
+        alike = [len(set(letters)) == 1 for letters in zip(*texts, strict=False)]
+        first = max([*alike, False].index(False) - _LONGEST_LABEL // 2, 0)
+        texts = ["…" * bool(first) + text[first:] for text in texts]
+    short = [text[: 2 * _LONGEST_LABEL] for text in texts]
+    if len(set(short)) < len(short):
+        short = [f"value {place + 1}" for place in range(len(short))]
+    return [textwrap.fill(text, _LONGEST_LABEL).replace("$", r"\$") for text in short]
 
 
 def _lines(sweep: xr.Dataset, key: str) -> Iterator[tuple[int, str, Any]]:
     """The place, label and colour of some values of a key."""
-    values = sweep[key].values.tolist()
+    values, labels = sweep[key].values.tolist(), _labels(sweep[key])
     order = np.argsort(values) if is_numeric(sweep, key) else np.arange(len(values))
     chosen = order[_evenly(len(values), _MOST_LINES)]
     ramp = colormaps[style.SEQUENTIAL](np.linspace(0, 0.85, len(chosen)))
     for place, colour in zip(
         chosen, ramp if is_numeric(sweep, key) else style.PALETTE, strict=False
     ):
-        yield place, _label(values[place]), colour
+        yield place, labels[place], colour
 
 
 def _legend(ax: Axes, key: str) -> None:
@@ -121,10 +145,12 @@ def _curves(sweep: xr.Dataset, key: str) -> Figure:
     for place, label, colour in _lines(sweep, key):
         point = sweep.isel({key: place}).squeeze([d for d in sweep.dims if d not in (key, "n")])
         point = point.isel(n=point["pixels"].notnull())
-        n, measured = point["n"].to_numpy(), point[metric].where(point[metric] > 0).to_numpy()
+        error = true_mse(point) if metric == "mse" else point[metric]
+        n, measured = point["n"].to_numpy(), error.where(error > 0).to_numpy()
         ax.plot(n, measured, "o", color=colour, markersize=4, gid=label)
         if metric == "mse":
-            ax.plot(n, point["mse_predicted"], color=colour, linewidth=1.2)
+            predicted = point["mse_predicted"] - point["mse"] + error
+            ax.plot(n, predicted.where(predicted > 0), color=colour, linewidth=1.2)
         best = n == point["best_n"].item()
         ax.plot(n[best], measured[best], "o", color=colour, markersize=10, mfc="none")
     resolution_axis(ax, sweep["n"].values.tolist(), most_ticks=_MOST_TICKS)
@@ -184,9 +210,9 @@ def _against(
 
 
 def _category_ticks(axis: Axis, coordinate: xr.DataArray) -> None:
-    values = coordinate.values.tolist()
-    places = _evenly(len(values), _MOST_TICKS)
-    labels = [_label(values[place]) for place in places]
+    every = _labels(coordinate)
+    places = range(0, len(every), math.ceil(len(every) / _MOST_TICKS))
+    labels = [every[place] for place in places]
     crowded = axis is axis.axes.xaxis and max(map(len, labels)) * len(labels) > 44
     slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
     axis.set_ticks(places, labels, **slanted)
@@ -194,18 +220,9 @@ def _category_ticks(axis: Axis, coordinate: xr.DataArray) -> None:
 
 def _map(plane: xr.Dataset, values: xr.DataArray, across: str, up: str, label: str) -> Figure:
     figure, ax = _panel(plane, label.partition(" (")[0])
-    cells = values.where(values > 0).transpose(up, across, ...).to_numpy()
+    cells = values.transpose(up, across, ...).to_numpy()
     cells = cells.reshape(cells.shape[:2])
-    known = cells[np.isfinite(cells)] if np.isfinite(cells).any() else np.ones(1)
-    scale = LogNorm(known.min() / 1.05, known.max() * 1.05)
-    colours = colormaps[style.SEQUENTIAL].with_extremes(bad=style.NO_DATA)
-    image = ax.imshow(cells, colours, scale, aspect="auto", origin="lower", interpolation="nearest")
-    style.log_ticks(figure.colorbar(image, ax=ax, label=label).ax.yaxis)
-    if max(cells.shape) <= _MOST_LABELLED_SIDE:
-        for (row, column), value in np.ndenumerate(cells):
-            text = number(int(value) if value.is_integer() else value, digits=2)
-            ink = style.BLACK if np.isnan(value) or scale(value) > 0.55 else "white"
-            ax.text(column, row, text, ha="center", va="center", size=8, color=ink)
+    style.log_ticks(figure.colorbar(draw_table(ax, cells), ax=ax, label=label).ax.yaxis)
     _category_ticks(ax.xaxis, plane[across])
     _category_ticks(ax.yaxis, plane[up])
     ax.set(xlabel=across, ylabel=up)

@@ -22,8 +22,8 @@ from spadpipe.interrupts import (
     pass_ctrl_c_to_jobs,
     stop_clusters_on,
 )
-from spadpipe.lazy import collect_garbage_rarely
 from spadpipe.runner.logs import log_to
+from spadpipe.runner.memory import collect_garbage_rarely
 from spadpipe.runner.records import PLACEHOLDER, Records
 from spadpipe.runner.results import ResultsFolder
 from spadpipe.runner.workflow import Workflow

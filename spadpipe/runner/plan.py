@@ -96,6 +96,8 @@ class Plan(Stages):
                 if not self._input_in(name):
                     shutil.rmtree(self.folder / name, ignore_errors=True)
                     (self.folder / name).unlink(missing_ok=True)
+            if stage == "sweep" and not self._input_in(SHARED):
+                shutil.rmtree(self.folder / SHARED, ignore_errors=True)
             former.receipt.unlink()
 
     def files_for_workers(self, stage: str) -> list[Path]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spadpipe.arrays import Floats, Integers
-from spadpipe.jit import borrowing, kernel
+from spadpipe.jit import borrowing, borrowing_inline, kernel
 
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 States = NDArray[np.uint64]
@@ -49,6 +49,16 @@ def next_share(state: State) -> tuple[float, State]:
     return np.int64(bits >> np.uint64(11)) * 2.0**-53, state
 
 
+@borrowing_inline
+def state_of(states: States, row: int) -> State:
+    return states[row, 0], states[row, 1], states[row, 2], states[row, 3]
+
+
+@borrowing_inline
+def keep_state(states: States, row: int, state: State) -> None:
+    states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+
+
 @kernel
 def seed_streams(key: States, streams: Integers) -> States:
     """One state for each stream, from three words of key and the stream's number alone."""
@@ -63,7 +73,7 @@ def seed_streams(key: States, streams: Integers) -> States:
         )
         for _ in range(_WARM_UP):
             state = next_bits(state)[1]
-        states[index, 0], states[index, 1], states[index, 2], states[index, 3] = state
+        keep_state(states, index, state)
     return states
 
 

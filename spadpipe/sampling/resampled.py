@@ -4,7 +4,17 @@ import numpy as np
 
 from spadpipe.arrays import Floats, Integers
 from spadpipe.jit import borrowing_inline, kernel
-from spadpipe.sampling.generator import Laws, State, States, draw_value, next_bits, pick, span
+from spadpipe.sampling.generator import (
+    Laws,
+    State,
+    States,
+    draw_value,
+    keep_state,
+    next_bits,
+    pick,
+    span,
+    state_of,
+)
 
 # The paper's K. A loop of known length is unrolled, and then costs much less.
 _USUAL_DRAWS = 3
@@ -18,7 +28,7 @@ def resample_exposures(
     count_laws, pools = laws
     end = 0
     for row in range(len(counts)):
-        state = (states[row, 0], states[row, 1], states[row, 2], states[row, 3])
+        state = state_of(states, row)
         count_slots, pool = span(count_laws, first_pixel + row), span(pools, first_pixel + row)
         # A fixed count spends no random bits, so all trials can be drawn in one long loop.
         together = counts.shape[1] if count_slots[1] == 1 else 1
@@ -30,7 +40,7 @@ def resample_exposures(
                 bits, state = next_bits(state)
                 times[np.uint64(end)] = pick(pools, pool, bits)
                 end += 1
-        states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+        keep_state(states, row, state)
     return end
 
 
@@ -42,7 +52,7 @@ def resample_means(
     count_laws, pools = laws
     trials = counts.shape[1]
     for row in range(len(counts)):
-        state = (states[row, 0], states[row, 1], states[row, 2], states[row, 3])
+        state = state_of(states, row)
         count_slots, pool = span(count_laws, first_pixel + row), span(pools, first_pixel + row)
         own = means[row * trials : (row + 1) * trials]
         if count_slots[1] == 1 and draw_value(count_laws, count_slots, state)[0] == _USUAL_DRAWS:
@@ -52,7 +62,7 @@ def resample_means(
             for trial in range(trials):
                 count, state = draw_value(count_laws, count_slots, state)
                 own[trial], state = _mean_of_draws(pools, pool, int(count), state)
-        states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+        keep_state(states, row, state)
     return counts.size
 
 

@@ -11,10 +11,12 @@ from spadpipe.sampling.generator import (
     State,
     States,
     draw_value,
+    keep_state,
     leftover,
     next_bits,
     pick,
     span,
+    state_of,
 )
 
 
@@ -71,10 +73,10 @@ def draw_exposures(
     number."""
     end = 0
     for row in range(len(counts)):
-        state = (states[row, 0], states[row, 1], states[row, 2], states[row, 3])
+        state = state_of(states, row)
         for trial in range(counts.shape[1]):
             begin = end
             end, state = draw_arrivals(laws, first_pixel + row, state, times, begin)
             counts[row, trial] = end - begin
-        states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+        keep_state(states, row, state)
     return end

@@ -7,14 +7,14 @@ import numpy as np
 from spadpipe.arrays import Floats, Integers
 from spadpipe.jit import borrowing, kernel
 from spadpipe.runs import Runs
-from spadpipe.sampling.generator import State, States, next_bits
+from spadpipe.sampling.generator import State, States, keep_state, next_share, state_of
 
 
 @borrowing
 def _uniform(state: State) -> tuple[float, State]:
     """A number in (0, 1]."""
-    bits, state = next_bits(state)
-    return (np.int64(bits >> np.uint64(11)) + 1) * 2.0**-53, state
+    share, state = next_share(state)
+    return share + 2.0**-53, state
 
 
 def number_photons(photons: Runs) -> Integers:
@@ -40,7 +40,7 @@ def thin_exposures(
     per_log = 1 / math.log1p(-chance) if chance < 1 else 0.0
     end = 0
     for row in range(len(counts)):
-        state = (states[row, 0], states[row, 1], states[row, 2], states[row, 3])
+        state = state_of(states, row)
         low, high = photons.offsets[first_pixel + row], photons.offsets[first_pixel + row + 1]
         first, last = numbers[low - 1] if low else 0, numbers[high - 1] if high else 0
         for trial in range(counts.shape[1]):
@@ -66,5 +66,5 @@ def thin_exposures(
                 times[end] = photons.times[entry]
                 end += 1
             counts[row, trial] = end - begin
-        states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+        keep_state(states, row, state)
     return end

@@ -14,8 +14,6 @@ class PixelCosts(NamedTuple):
 
     receiver: Receiver
     fill_factor: float = 1.0
-    spads: float = 1.0
-    """In each pixel."""
     ambient: float = 1.0
     """It goes by a pixel's share of the scene's background."""
     by_area: float = 0.0
@@ -71,11 +69,10 @@ class Chip:
         K SPADs share a pixel's light evenly, which is as one SPAD over K times the laser pulses.
         """
         fill, floor = self.fill_factor(pitch), receiver.floor
-        spads = (pitch * self.spads) ** self.dimensions if self.spads else 1.0
         if self.spads:
-            receiver = repeated(receiver, spads)
+            receiver = repeated(receiver, (pitch * self.spads) ** self.dimensions)
         if not (self.border or self.dark_counts_per_pixel):
-            return PixelCosts(receiver, spads=spads)
+            return PixelCosts(receiver)
         undimmed = (1 - fill) * self.dark_counts
         seen = replace(
             floor,
@@ -90,7 +87,6 @@ class Chip:
         return PixelCosts(
             replace(receiver, floor=seen),
             fill,
-            spads,
             ambient=fill * float(floor.photons(*receiver.window)) / total,
             by_area=undimmed * length / total,
             each=self.dark_counts_per_pixel * length / total,

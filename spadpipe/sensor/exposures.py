@@ -77,13 +77,6 @@ class Camera:
                 yield Exposures(rows, columns, times[:drawn], counts)
 
 
-def exposures(
-    pixels: Pixels, receiver: Receiver, *, trials: int, key: Sequence[int], streams: Integers
-) -> Iterator[Exposures]:
-    """The first trials of a `Camera`."""
-    return Camera(pixels, receiver, key=key, streams=streams).expose(trials)
-
-
 def _thinner(thinning: Thinning) -> tuple[Callable[..., int], int]:
     photons = thinning.photons
     mean = thinning.chance * photons.sum(np.ceil(photons.weights)).max(keepdims=True)

@@ -79,13 +79,11 @@ class PixelGrid:
         valid, offsets = 1.0 * np.isfinite(values), values - np.nanmean(values)
         return (self.means(offsets**2, valid) - self.means(offsets, valid) ** 2).clip(0)
 
-    def pixel_of_cells(self) -> Integers:
-        """For each cell, the row-major index of the pixel that holds its centre."""
-        row, column = (
-            np.searchsorted(edges, np.arange(cells) + 0.5, side="right") - 1
-            for edges, cells in zip((self.row_edges, self.column_edges), self.cells, strict=True)
-        )
-        return row[:, None] * self.n + column
+    def filled(self, pixel_index: Integers, values: Floats) -> Floats:
+        """The values of some pixels as (row, column), with NaN in the others."""
+        every = np.full(self.size, np.nan)
+        every[pixel_index] = values
+        return every.reshape(self.shape)
 
 
 def pool(shares: sparse.csr_array, runs: Runs) -> Runs:

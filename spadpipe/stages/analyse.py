@@ -1,6 +1,6 @@
 """An experiment or a sweep in memory: the way in from a notebook."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from spadpipe.stages.chain import photons_of, run_stages, truth_of
 from spadpipe.stages.compare import compare
 from spadpipe.stages.crop import crop
 from spadpipe.stages.estimate import estimate
-from spadpipe.stages.preflight import at_point, preflight_points
+from spadpipe.stages.preflight import at_point, checked_share, preflight_points
 from spadpipe.stages.sweep import PointResult, join_points
 from spadpipe.stages.table import keys_read
 from spadpipe.stages.theory import theory
@@ -87,6 +87,7 @@ class _SweepGraph:
     def __init__(self, array: Any, measure: Callable[..., xr.Dataset]) -> None:
         self._array, self._measure = array, measure
         self._tasks: dict[str, Delayed] = {}
+        self._checked: dict[Hashable, tuple[list[Point], Delayed]] = {}
 
     def result(self, point: Point) -> Delayed:
         own, task = point.experiment, partial(self._task, point)
@@ -95,10 +96,24 @@ class _SweepGraph:
         else:
             photons = task(["render", "ingest"], lambda: photons_of(own, self._array))
             truth = task(["crop"], lambda x: crop(x, own.crop, own.bootstrap), photons)
+            truth = self._checked_for(point, truth)
         binned = task(["bin"], lambda x: bin_pixels(x, own), truth)
         estimates = task(["estimate"], lambda x: self._measure(x, own), binned)
         predictions = task(["theory"], partial(theory, method=own), truth, binned)
         return task(["compare"], lambda *x: PointResult.of(compare(*x)), estimates, predictions)
+
+    def _checked_for(self, point: Point, truth: Delayed) -> Delayed:
+        """No point goes on from a crop before all that share it have passed their checks."""
+
+        def check(cropped: xr.Dataset) -> xr.Dataset:
+            for each in self._checked[truth.key][0]:
+                checked_share(each, cropped)
+            return cropped
+
+        if truth.key not in self._checked:
+            self._checked[truth.key] = [], dask.delayed(check)(truth)
+        self._checked[truth.key][0].append(point)
+        return self._checked[truth.key][1]
 
     def _task(
         self, point: Point, stages: list[str], function: Callable[..., Any], *inputs: Delayed

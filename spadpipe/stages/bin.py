@@ -68,7 +68,7 @@ _ENTRIES_PER_BAND = 2**20
 
 
 def _buildable(truth: xr.Dataset, sweep: Resolutions) -> tuple[dict[int, int], list[str]]:
-    """The sizes of the sweep that leave a pixel an active area, and a note on the others."""
+    """The sizes that leave a pixel an active area, and a note on the others."""
     cells, chip = truth["tau"].shape, Chip.of(truth.attrs, truth["tau"].ndim)
     asked = sweep.sizes(cells[-1])
     kept = {
@@ -87,9 +87,9 @@ def _buildable(truth: xr.Dataset, sweep: Resolutions) -> tuple[dict[int, int], l
     if not kept:
         key = "bin_sizes" if sweep.bin_sizes else "resolutions"
         raise SpadpipeError(
-            f"{key}: at N = {dropped}, {cause}. Sweep larger pixels, or change that key."
+            f"{key}: at N = {dropped}, {cause}. Try larger pixels, or change that key."
         )
-    return kept, [f"N = {dropped} left out of the sweep: there, {cause}."]
+    return kept, [f"N = {dropped} left out, since there {cause}."]
 
 
 def check_photon_load(truth: xr.Dataset, sweep: Resolutions) -> None:

@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spadpipe.estimators.labels import CUSTOM
 from spadpipe.scene.units import depth_from_delay
+from spadpipe.stages.choosing import favoured_by_rare_outliers, least_n, weight_of_the_measurement
 from spadpipe.stages.estimate import MEASURED
 from spadpipe.stages.theory import ESTIMATOR_PREDICTIONS, THEORY
 from spadpipe.stages.truth_noise import effects_of_truth_noise
-from spadpipe.stages.warnings import (
-    best_n,
-    comparison_warnings,
-    favoured_by_rare_outliers,
-    weight_of_the_measurement,
-)
+from spadpipe.stages.warnings import comparison_warnings
 from spadpipe.store.schema import TIME_SQUARED, Schema, Variable, inherited, labelled
 
 COMPARISON: Schema = {
@@ -65,11 +62,11 @@ def compare(estimates: xr.Dataset, predictions: xr.Dataset) -> xr.Dataset:
     attrs = inherited(estimates) | inherited(predictions)
     columns = {name: column.values for name, column in both[names].compute().variables.items()}
     arrays = {name: columns[name] for name in names}
-    if attrs["estimator"].startswith("custom"):
+    if attrs["estimator"].startswith(CUSTOM):
         # Theory describes the configured estimator, which did not run.
         own = (name for name in names if name.endswith("_predicted") and "exposure" not in name)
         arrays |= {name: arrays[name] * np.nan for name in own}
-    elif attrs.get("processing", "").startswith("custom"):
+    elif attrs.get("processing", "").startswith(CUSTOM):
         arrays |= {name: arrays[name] * np.nan for name in ESTIMATOR_PREDICTIONS}
     if attrs["seconds_per_unit"]:
         rms_seconds = np.sqrt(arrays["mse"]) * attrs["seconds_per_unit"]
@@ -89,11 +86,11 @@ def compare(estimates: xr.Dataset, predictions: xr.Dataset) -> xr.Dataset:
         weight = weight_of_the_measurement(comparison)
         measured, predicted = curves["measured"], np.nan_to_num(curves["predicted"])
         curves["measured"] = weight * measured + (1 - weight) * predicted
-    comparison.attrs["best_n"] = {key: best_n(arrays["n"], curve) for key, curve in curves.items()}
+    comparison.attrs["best_n"] = {key: least_n(arrays["n"], curve) for key, curve in curves.items()}
     if (metric := attrs.get("metric", "mse")) != "mse":
         # A miss rate may be 0 at several N, of which the MSE chooses one.
         order = np.argsort(curves["measured"], kind="stable")
-        comparison.attrs["best_n"]["measured"] = best_n(arrays["n"][order], arrays[metric][order])
+        comparison.attrs["best_n"]["measured"] = least_n(arrays["n"][order], arrays[metric][order])
     if safer := favoured_by_rare_outliers(comparison):
         comparison.attrs["n_with_rare_outliers"] = safer
     comparison.attrs["warnings"] = attrs["warnings"] + comparison_warnings(comparison)

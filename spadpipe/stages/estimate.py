@@ -23,16 +23,10 @@ from spadpipe.runs import Runs, offsets_from_lengths
 from spadpipe.sensor.footprints import Footprints
 from spadpipe.sensor.upsampling import Upsample, points, upsampled
 from spadpipe.stages.bin import MAX_PHOTONS_PER_PIXEL, RESOLUTION
+from spadpipe.stages.light import TrialLight, receiver_of
 from spadpipe.stages.measuring import Measuring, work_of_a_trial
 from spadpipe.stages.processing import processed_frames, trial_spans
-from spadpipe.stages.tiles import (
-    Tile,
-    TileArrays,
-    TrialLight,
-    pixel_grids,
-    receiver_of,
-    tiles,
-)
+from spadpipe.stages.tiles import Tile, TileArrays, pixel_grids, tiles
 from spadpipe.store.blocks import Block, costly_block, gather_blocks, join_blocks
 from spadpipe.store.schema import RATIO, TIME, TIME_SQUARED, Schema, Variable, inherited, labelled
 
@@ -245,7 +239,8 @@ def _nearest_to_probe(job: Measuring, places: Block) -> int:
     """The pixel under the probe, or the nearest one that is not masked."""
     (height, width), probe = job.grid.cells, job.settings.probe
     cell = min(int(probe.y * height), height - 1), min(int(probe.x * width), width - 1)
-    wanted = np.divmod(job.grid.pixel_of_cells()[cell], job.grid.n)
+    down, across = points(job.grid, "nearest", whole_cells=True)
+    wanted = down.pixel[cell[0]], across.pixel[cell[1]]
     rows, columns = np.divmod(places["pixel_index"], job.grid.n)
     return int(places["pixel_index"][np.hypot(rows - wanted[0], columns - wanted[1]).argmin()])
 
@@ -302,11 +297,8 @@ def _summarise(
 
 
 def _on_cells(job: Measuring, places: Block, values: Floats, upsample: Upsample) -> Floats:
-    on_grid = np.full(job.grid.size, np.nan)
-    on_grid[places["pixel_index"]] = values
-    return upsampled(
-        on_grid.reshape(job.grid.shape), *points(job.grid, upsample, whole_cells=True)
-    )[None]
+    on_grid = job.grid.filled(places["pixel_index"], values)
+    return upsampled(on_grid, *points(job.grid, upsample, whole_cells=True))[None]
 
 
 def _standard_error(

@@ -6,12 +6,12 @@ from spadpipe.arrays import Integers
 from spadpipe.config.measurement import Measurement
 from spadpipe.estimators.bootstrap import Bootstrap, bootstrap
 from spadpipe.estimators.pixel_estimator import PixelEstimator
-from spadpipe.estimators.scoring import Relief
+from spadpipe.estimators.scoring import MISS_WIDTHS, Relief
 from spadpipe.estimators.spatial.method import SpatialMethod
 from spadpipe.sensor.pixel_grid import PixelGrid
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
-from spadpipe.stages.tiles import TrialLight
+from spadpipe.stages.light import TrialLight
 
 _STAMPS_OF_A_SEARCH = 40
 
@@ -34,7 +34,7 @@ class Measuring:
 
     @property
     def tolerance(self) -> float:
-        return self.settings.tolerance or 3 * float(self.light.attrs["sigma_t"])
+        return self.settings.tolerance or MISS_WIDTHS * float(self.light.attrs["sigma_t"])
 
     @property
     def processing(self) -> str:

@@ -2,11 +2,14 @@
 
 import contextlib
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from spadpipe.config.experiment import Experiment, Point
 from spadpipe.errors import SpadpipeError, blaming
 from spadpipe.stages.table import keys_read
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def preflight(experiment: Experiment, array: Any = None) -> None:
@@ -26,6 +29,15 @@ def preflight_points(points: Iterable[Point], array: Any = None) -> None:
             if (key := repr([keys_read(point.experiment, stage) for stage in stages])) not in seen:
                 seen.add(key)
                 preflight(point.experiment, array)
+
+
+def checked_share(point: Point, truth: "xr.Dataset") -> float | None:
+    """The share of a point's real exposures, if any, after the checks that need the crop."""
+    from spadpipe.stages.light import TrialLight
+
+    with at_point(point.name):
+        point.experiment.sizes(truth.sizes["x"])
+        return TrialLight.of(truth, point.experiment.bootstrap).share
 
 
 def at_point(name: str) -> contextlib.AbstractContextManager[None]:

@@ -24,6 +24,7 @@ SWEEP: Schema = {
     "n_closed_form": Variable(_KEYS, "pixels", "the paper's optimum, which need not be whole"),
     "estimator_label": Variable(_KEYS, RATIO, "the estimator, which says if it is an oracle"),
     "processing": Variable(_KEYS, RATIO, "what follows the pixels' estimates, in words"),
+    "draw": Variable(_KEYS, RATIO, "captures: the kind of trial"),
     "chosen_by": Variable(_KEYS, RATIO, "the metric that chose best_n"),
     "simulated": Variable(_KEYS, RATIO, "whether the data is simulated"),
     "warnings": Variable(_KEYS, RATIO, "the point's warnings, one a line"),
@@ -50,6 +51,7 @@ class PointResult(NamedTuple):
             "n_closed_form": attrs["n_closed_form"] or math.nan,
             "estimator_label": attrs["estimator"],
             "processing": attrs["processing"],
+            "draw": attrs["draw"] or "",
             "chosen_by": attrs["metric"],
             "simulated": attrs["simulated"],
             "warnings": "\n".join(attrs["warnings"]),
@@ -92,7 +94,8 @@ def _common_attributes(points: Sequence[PointResult]) -> dict[str, Any]:
     common = {
         name: value
         for name, value in first.items()
-        if name not in SWEEP and all(attrs.get(name) == value for attrs in every)
+        if name not in ("best_n", "n_closed_form")
+        and all(attrs.get(name) == value for attrs in every)
     }
     return common | {
         "simulated": any(attrs["simulated"] for attrs in every),

@@ -18,20 +18,15 @@ from spadpipe.sensor.pixel_grid import PixelGrid
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 from spadpipe.stages.bin import RESOLUTION
-from spadpipe.stages.tiles import (
-    TileArrays,
-    TrialLight,
-    arriving,
-    pixel_grids,
-    receiver_of,
-    tiles,
-)
+from spadpipe.stages.light import TrialLight, arriving, receiver_of
+from spadpipe.stages.tiles import TileArrays, pixel_grids, tiles
 from spadpipe.store.blocks import Block, costly_block, gather_blocks, join_blocks
 from spadpipe.store.schema import RATIO, TIME_SQUARED, Schema, Variable, inherited, labelled
 from spadpipe.theory import closed_form
 from spadpipe.theory.accuracy import PixelErrors, expected_accuracy, squared_errors
 from spadpipe.theory.arrivals import dead_share
 from spadpipe.theory.fisher import fisher_information
+from spadpipe.theory.ml.approximation import chance_of_no_photon
 from spadpipe.theory.upsampling import bilinear_accuracy
 from spadpipe.theory.ziv_zakai import ziv_zakai
 
@@ -153,10 +148,12 @@ def _predict_tile(job: _Predicting, arrays: TileArrays) -> Block:
 
 
 def _errors(job: _Predicting, pixels: Pixels) -> Block:
+    unknown = dict.fromkeys(PixelErrors._fields, np.full(len(pixels), np.nan))
+    if job.method.spatial.method != "none":
+        # The errors of single pixels would not be those of the map.
+        return unknown | {"empty": chance_of_no_photon(pixels, job.receiver)}
     errors = estimator_for(dict(job.method.estimator)).predict(pixels, job.receiver)
-    if errors is None:
-        return dict.fromkeys(PixelErrors._fields, np.full(len(pixels), np.nan))
-    return errors._asdict()
+    return unknown if errors is None else errors._asdict()
 
 
 def _error_of_real_exposures(job: _Predicting, arrays: TileArrays) -> Floats:

@@ -6,19 +6,20 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import xarray as xr
 
-from spadpipe.arrays import Floats, Integers
+from spadpipe.arrays import Integers
+from spadpipe.estimators.labels import CUSTOM, is_oracle
+from spadpipe.stages.choosing import (
+    ENOUGH_EVENTS,
+    WRONG_ADVICE,
+    against_the_scene,
+    chosen_by_mse,
+    favoured_by_rare_outliers,
+    favoured_by_real_exposures,
+    independent_trials,
+    unseen_outliers,
+)
 
-# With fewer rare events than this, their share of the error and its spread are mostly luck.
-_ENOUGH_EVENTS = 25
-_NOTABLE_SHARE = 0.01
-_TAIL_WIDTHS = 5
-_WRONG_ADVICE = 1.25
 _DISAGREEMENT = 0.25
-
-
-def best_n(resolutions: Integers, curve: Floats) -> int | None:
-    """The tried N with the least error; None where the curve is empty."""
-    return int(resolutions[np.nanargmin(curve)]) if np.isfinite(curve).any() else None
 
 
 def comparison_warnings(comparison: xr.Dataset) -> list[str]:
@@ -47,7 +48,7 @@ def _listed(resolutions: Iterable[int]) -> str:
 
 
 def _oracle(comparison: xr.Dataset) -> Iterator[str]:
-    if "oracle" in comparison.attrs["estimator"]:
+    if is_oracle(comparison.attrs["estimator"]):
         yield comparison.attrs.get("oracle") or "The estimator is an oracle: it knows the truth."
 
 
@@ -60,10 +61,6 @@ def _bounds_do_not_bind(comparison: xr.Dataset) -> Iterator[str]:
             + " There is no prediction for it, so `mse_predicted` is empty, and nothing warns of "
             "outliers too rare for the trials." * bool(unpredicted)
         )
-
-
-def _by_mse(comparison: xr.Dataset) -> bool:
-    return bool(comparison.attrs.get("metric", "mse") == "mse")
 
 
 def _has_a_better_n(comparison: xr.Dataset) -> bool:
@@ -102,69 +99,29 @@ def _optimum_at_edge(comparison: xr.Dataset) -> Iterator[str]:
         )
 
 
-def _independent_trials(comparison: xr.Dataset) -> float:
-    """Real exposures share the capture's photons, and it takes two or more to make an outlier."""
-    attrs = comparison.attrs
-    different = (attrs["largest_share"] / attrs["share"]) ** 2 if attrs.get("share") else math.inf
-    return float(min(attrs["trials"], different))
-
-
-def _unseen(comparison: xr.Dataset) -> xr.Dataset:
-    """The `error` that gross outliers add, and their `events` in a trial, where trials are few."""
-    rate = comparison["outlier_rate_predicted"].fillna(comparison["empty_rate_predicted"])
-    # The tail of the ordinary error also passes three widths, but it is neither rare nor large.
-    tail = rate * _TAIL_WIDTHS**2 * (comparison.attrs["sigma_t"] ** 2 + comparison["bias_exact"])
-    error, (start, stop) = comparison["mse_outliers_predicted"] - tail, comparison.attrs["window"]
-    events = comparison["pixels"] * np.minimum(rate, error / ((stop - start) ** 2 / 12))
-    few = events * _independent_trials(comparison) < _ENOUGH_EVENTS
-    matters = (error > _NOTABLE_SHARE * comparison["mse_predicted"]) & (events > 0)
-    return xr.Dataset({"error": error, "events": events}).isel(n=(few & matters).values)
-
-
-def weight_of_the_measurement(comparison: xr.Dataset) -> Floats:
-    """How far to go by `mse`, and not by `mse_predicted`, in choosing N from real exposures.
-
-    Where a capture holds only a few of the rare outliers, their number is mostly luck. The
-    prediction of them is good to about a factor of two, as two events would be.
-    """
-    events = _unseen(comparison)["events"] * _independent_trials(comparison)
-    return (events / (events + 2)).reindex(n=comparison["n"], fill_value=1.0).to_numpy()
-
-
-def favoured_by_rare_outliers(comparison: xr.Dataset) -> int | None:
-    """The predicted N, if the measured one owes its place to trials that missed its outliers."""
-    attrs, best = comparison.attrs, comparison.attrs["best_n"]
-    if best["measured"] is None or attrs.get("share") or not _by_mse(comparison):
-        return None
-    if best["measured"] not in _unseen(comparison)["n"]:
-        return None
-    predicted = comparison["mse_predicted"]
-    worse = predicted.sel(n=best["measured"]) > _WRONG_ADVICE * predicted.sel(n=best["predicted"])
-    return best["predicted"] if worse else None
-
-
 def _too_few_trials(comparison: xr.Dataset) -> Iterator[str]:
-    unseen, trials = _unseen(comparison), comparison.attrs["trials"]
+    unseen, trials = unseen_outliers(comparison), comparison.attrs["trials"]
     for n, error, events in unseen[["error", "events"]].to_dataframe().itertuples():
         share = error / float(comparison["mse_predicted"].sel(n=n))
-        if _independent_trials(comparison) < trials:
+        if independent_trials(comparison) < trials:
             yield (
                 f"At N = {n} rare outliers should make {share:.0%} of the MSE, but this capture is "
                 "too short to hold many of them. The choice of N leans on `mse_predicted` there."
             )
             continue
+        needed = math.ceil(ENOUGH_EVENTS / events)
         yield (
             f"At N = {n} rare outliers should make {share:.0%} of the MSE, but {trials:,} "
             f"trials expect only {events * trials:.2g} of them, so `mse` and `mse_se` are "
-            f"mostly luck there, and usually too low. About {math.ceil(_ENOUGH_EVENTS / events):,} trials are "
-            "needed; until then trust `mse_predicted`."
+            f"mostly luck there, and usually too low. About {needed:,} trials are needed; "
+            "until then trust `mse_predicted`."
         )
 
 
 def _missing_values(comparison: xr.Dataset) -> Iterator[str]:
     if comparison.attrs["trials"] == 1:
         yield "One trial gives no standard error, so nothing here checks the measurement."
-    if comparison.attrs["estimator"].startswith("custom"):
+    if comparison.attrs["estimator"].startswith(CUSTOM):
         return
     for name in ("mse_predicted", "mse_paper"):
         if comparison.attrs.get("processing") and comparison[name].isnull().all():
@@ -177,7 +134,7 @@ def _real_exposures(comparison: xr.Dataset) -> Iterator[str]:
     if favoured := favoured_by_real_exposures(comparison):
         best, curve = (
             comparison.attrs["best_n"]["measured"],
-            _true(comparison, "mse_exposure_predicted"),
+            against_the_scene(comparison, "mse_exposure_predicted"),
         )
         yield (
             f"N = {best} holds only with the background removed. Real exposures of as much signal "
@@ -187,34 +144,12 @@ def _real_exposures(comparison: xr.Dataset) -> Iterator[str]:
         )
 
 
-def favoured_by_real_exposures(comparison: xr.Dataset) -> int | None:
-    """Under the paper's protocol: the N that real exposures should favour, if it is another."""
-    best = comparison.attrs["best_n"]["measured"]
-    if best is None or "mse_exposure_predicted" not in comparison or not _by_mse(comparison):
-        return None
-    curve = _true(comparison, "mse_exposure_predicted")
-    differs = curve.sel(n=best) > (1 + _NOTABLE_SHARE) * curve.min()
-    return int(curve.idxmin("n")) if differs else None
-
-
-def _true(comparison: xr.Dataset, column: str) -> xr.DataArray:
-    """A curve of the MSE as it would be against the true scene."""
-    curve = comparison[column]
-    if "mse_noise_corrected" not in comparison:
-        return curve
-    if column == "mse":
-        return comparison["mse_noise_corrected"]
-    # No pixel knows its delay better than its share of the light allows.
-    least = np.minimum(curve, comparison["variance_crb"])
-    return np.maximum(curve - comparison.attrs["truth_noise"], least)
-
-
 def _noisy_truth(comparison: xr.Dataset) -> Iterator[str]:
     attrs, best = comparison.attrs, comparison.attrs["best_n"]["measured"]
     noise = attrs.get("truth_noise", 0)
-    if not noise or noise < 0.1 * _true(comparison, "mse").sel(n=best):
+    if not noise or noise < 0.1 * against_the_scene(comparison, "mse").sel(n=best):
         return
-    if not _by_mse(comparison):
+    if not chosen_by_mse(comparison):
         yield (
             f"The pseudo ground truth is noisy ({math.sqrt(noise):.3g} time units RMS), and "
             f"`{attrs['metric']}` includes that noise. Capture more photons, or give a "
@@ -243,8 +178,8 @@ def _too_many_draws(comparison: xr.Dataset) -> Iterator[str]:
 
 
 def _misleading_theory(comparison: xr.Dataset) -> Iterator[str]:
-    best, mse = comparison.attrs["best_n"], _true(comparison, "mse")
-    if not _by_mse(comparison) or mse.min() <= 1e-9 * comparison.attrs["sigma_t"] ** 2:
+    best, mse = comparison.attrs["best_n"], against_the_scene(comparison, "mse")
+    if not chosen_by_mse(comparison) or mse.min() <= 1e-9 * comparison.attrs["sigma_t"] ** 2:
         return
     # A theory is not called wrong for an N that may be the best, or against one that may not be.
     defensible = [*_close_to_best(comparison), favoured_by_real_exposures(comparison)]
@@ -253,7 +188,7 @@ def _misleading_theory(comparison: xr.Dataset) -> Iterator[str]:
     for key, name in (("paper", "The paper's formula"), ("crb", "The Cramér-Rao bound")):
         if (
             best[key] not in (None, *defensible)
-            and (cost := float(mse.sel(n=best[key]) / mse.sel(n=best["measured"]))) > _WRONG_ADVICE
+            and (cost := float(mse.sel(n=best[key]) / mse.sel(n=best["measured"]))) > WRONG_ADVICE
         ):
             yield (
                 f"{name} recommends N = {best[key]}, where the measured MSE is "
@@ -266,7 +201,7 @@ def _missed_prediction(comparison: xr.Dataset) -> Iterator[str]:
     rounding = 1e-9 * comparison.attrs["sigma_t"] ** 2
     allowed = _DISAGREEMENT * mse + 4 * comparison["mse_se"] + rounding
     # Outliers that are too rare for the trials have their own warning, with the opposite advice.
-    explained = comparison["n"].isin(_unseen(comparison)["n"].values)
+    explained = comparison["n"].isin(unseen_outliers(comparison)["n"].values)
     missed = comparison["n"].values[(abs(mse - predicted) > allowed) & ~explained]
     if len(missed):
         advice = "Trust the measurement there, once more `trials` leave it unchanged."
@@ -286,7 +221,7 @@ def _missed_prediction(comparison: xr.Dataset) -> Iterator[str]:
 def _close_to_best(comparison: xr.Dataset) -> Integers:
     best = comparison.sel(n=comparison.attrs["best_n"]["measured"])
     metric = comparison.attrs.get("metric", "mse")
-    curve = _true(comparison, "mse") if metric == "mse" else comparison[metric]
+    curve = against_the_scene(comparison, "mse") if metric == "mse" else comparison[metric]
     gap = curve - curve.sel(n=best["n"])
     close = (gap > 0) & (gap < 2 * np.hypot(comparison[f"{metric}_se"], best[f"{metric}_se"]))
     return comparison["n"].to_numpy()[close]

@@ -36,6 +36,11 @@ def join_blocks(blocks: Sequence[Block]) -> Block:
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
+def compute_joined(blocks: Sequence[Delayed], *, label: str) -> dict[str, NDArray[Any]]:
+    """For blocks that are small enough to be joined in memory."""
+    return dict(join_blocks(compute_with_progress(blocks, label=label)))
+
+
 def costly_block(function: Callable[..., Block], *arguments: Any, work: float) -> Delayed:
     """A task that counts as so much `work` in the progress.
 
@@ -71,11 +76,11 @@ def gather_blocks(blocks: Sequence[Delayed], *, label: str) -> dict[str, da.Arra
         for block, path in zip(blocks, paths, strict=True)
     ]
     results = compute_with_progress(tasks, label=label)
-    if not any(isinstance(result, _Layout) for result in results):
+    if not any(isinstance(result, _Parked) for result in results):
         return _in_memory(results)
     parts = [
         {name: da.from_delayed(dask.delayed(_fetch)(path, name), *result[name]) for name in result}
-        if isinstance(result, _Layout)
+        if isinstance(result, _Parked)
         else _in_memory([result])
         for path, result in zip(paths, results, strict=True)
     ]
@@ -86,18 +91,18 @@ def _in_memory(blocks: Sequence[Block]) -> dict[str, da.Array]:
     return {name: da.from_array(array, name=False) for name, array in join_blocks(blocks).items()}
 
 
-class _Layout(dict[str, tuple[tuple[int, ...], np.dtype[Any]]]):
+class _Parked(dict[str, tuple[tuple[int, ...], np.dtype[Any]]]):
     """The shape and type of each array of a block that is on disk."""
 
 
-def _park(block: Block, path: Path, most_bytes: int) -> Block | _Layout:
+def _park(block: Block, path: Path, most_bytes: int) -> Block | _Parked:
     if sum(array.nbytes for array in block.values()) < most_bytes:
         return block
     # A worker that was given up for lost may still be writing the same block.
     draft = path.with_suffix(f".{uuid.uuid4().hex}.npz")
     np.savez(draft, allow_pickle=False, **block)
     draft.replace(path)
-    return _Layout((name, (array.shape, array.dtype)) for name, array in block.items())
+    return _Parked((name, (array.shape, array.dtype)) for name, array in block.items())
 
 
 def _fetch(path: Path, name: str) -> NDArray[Any]:

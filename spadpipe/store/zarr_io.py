@@ -79,9 +79,11 @@ def open_store(path: str | Path) -> xr.Dataset:
     allow_saving_to_netcdf()
     if Path(path).is_file():
         try:
-            return decoded(xr.load_dataset(path)).drop_encoding()
+            saved = decoded(xr.load_dataset(path)).drop_encoding()
         except (OSError, ValueError):
             raise SpadpipeError(f"{path}: is neither a store nor netCDF. Check the path.") from None
+        _check_version(path, saved.attrs.get("format_version", FORMAT_VERSION))
+        return saved
     try:
         attrs = json.loads((Path(path) / ".zattrs").read_text(encoding="utf-8"))
         version = int(attrs["format_version"])
@@ -89,13 +91,17 @@ def open_store(path: str | Path) -> xr.Dataset:
         raise SpadpipeError(
             f"{path}: is not a finished spadpipe store. Run the stage that writes it."
         ) from None
+    _check_version(path, version)
+    # The chunks and the codec of this store would not suit another.
+    return xr.open_zarr(path, consolidated=True).drop_encoding()
+
+
+def _check_version(path: str | Path, version: int) -> None:
     if version > FORMAT_VERSION:
         raise SpadpipeError(
             f"{path}: has format version {version}, and this spadpipe reads up to "
             f"{FORMAT_VERSION}. Upgrade spadpipe."
         )
-    # The chunks and the codec of this store would not suit another.
-    return xr.open_zarr(path, consolidated=True).drop_encoding()
 
 
 def read_store(path: Path, *, in_memory_below: int) -> xr.Dataset:

@@ -107,7 +107,9 @@ def _integrals(
         integral, background = 0.0, backgrounds[pixel]
         for lag in range(length):
             at = np.uint64(lag)
-            integral += slopes[at] * slopes[at] / (max(heights[at], 0.0) + background)
+            # The cubics ring below zero beside a pulse that ends abruptly. No light is there.
+            square = slopes[at] * slopes[at] if heights[at] > 0 else 0.0
+            integral += square / (max(heights[at], 0.0) + background)
         sums[pixel] = integral
     return sums
 

@@ -32,9 +32,7 @@ def bilinear_accuracy(
     axes, tau = points(grid, "bilinear"), np.atleast_2d(tau)
 
     def on_cells(values: Floats, power: int) -> Floats:
-        on_grid = np.full(grid.size, np.nan)
-        on_grid[pixel_index] = values
-        return upsampled(on_grid.reshape(grid.shape), *axes, power=power)[np.isfinite(tau)]
+        return upsampled(grid.filled(pixel_index, values), *axes, power=power)[np.isfinite(tau)]
 
     bias = np.nanmean((on_cells(centre + mean, 1) - tau[np.isfinite(tau)]) ** 2)
     return {

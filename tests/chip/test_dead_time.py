@@ -10,7 +10,7 @@ import spadpipe
 from spadpipe.estimators.pixel.ml import MaximumLikelihood
 from spadpipe.model import Floor, Pixels, Receiver, fisher_information
 from spadpipe.runs import Runs
-from spadpipe.sensor.exposures import exposures
+from spadpipe.sensor.exposures import Camera
 from spadpipe.theory.arrivals import dead_share
 from spadpipe.theory.ml.errors import predict_errors
 
@@ -39,7 +39,7 @@ def spad(signal, background, pulses, delay=40, **keys):
 def trials_of(pixel, receiver, trials, solver="kernel"):
     estimate = MaximumLikelihood(template="laser", solver=solver).prepare(pixel, receiver)
     stamps, delays = [], []
-    for batch in exposures(pixel, receiver, trials=trials, key=[5], streams=np.arange(1)):
+    for batch in Camera(pixel, receiver, key=[5], streams=np.arange(1)).expose(trials):
         stamps += np.split(batch.times.copy(), batch.counts.cumsum()[:-1])
         delays.append(estimate(batch).ravel())
     return stamps, np.concatenate(delays)

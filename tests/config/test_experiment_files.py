@@ -81,3 +81,8 @@ def test_files_are_found_beside_the_experiment_and_then_in_the_data_folder(tmp_p
     for folder in (tmp_path / "data", tmp_path):
         (folder / "tau.npy").touch()
         assert load(tmp_path, "scene: {file: tau.npy}").scene.file == (folder / "tau.npy").resolve()
+
+
+def test_a_simulated_capture_keeps_its_default_width_beside_other_keys_of_the_pulse():
+    keys = {"simulated_capture": {"pulse": {"shape": "asymmetric", "tail": 3}}}
+    assert load_experiment(keys).simulated_capture.pulse.sigma == 4

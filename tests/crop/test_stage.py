@@ -9,7 +9,7 @@ from crop.captures import cropped, flagged, from_cube, rates, stamps, terrace, w
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spadpipe.capture.crop import bands
+from spadpipe.capture import photon_bands as bands
 from spadpipe.config.capture import Capture
 from spadpipe.errors import SpadpipeError
 from spadpipe.stages.ingest import ingest

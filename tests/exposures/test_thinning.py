@@ -13,7 +13,7 @@ from spadpipe.cli.app import app
 from spadpipe.config.capture import CaptureOptions
 from spadpipe.model import Receiver
 from spadpipe.runs import Runs
-from spadpipe.sensor.exposures import exposures
+from spadpipe.sensor.exposures import Camera
 from spadpipe.sensor.pixels import Pixels, Thinning
 from spadpipe.stages.ingest import ingest_array
 
@@ -30,7 +30,7 @@ def test_each_photon_is_kept_by_its_chance(weights, chance):
     flat = Pixels.flat([0, 0], signal=1)
     pixels = Pixels(**vars(flat) | {"thinning": Thinning(runs, chance)})
     kept = np.zeros(50)
-    for batch in exposures(pixels, RECEIVER, trials=trials, key=[1], streams=np.arange(2)):
+    for batch in Camera(pixels, RECEIVER, key=[1], streams=np.arange(2)).expose(trials):
         kept += np.bincount(batch.times.astype(int), minlength=50)
     whole, part = np.divmod(weights, 1)
     variance = whole * chance * (1 - chance) + chance * part * (1 - chance * part)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from spadpipe import AsymmetricPulse, GaussianPulse
+from spadpipe import AsymmetricPulse, GaussianPulse, MeasuredPulse
 from spadpipe.estimators.bootstrap import bootstrap
 from spadpipe.estimators.pixel.mean import Mean
 from spadpipe.estimators.pixel.ml import MaximumLikelihood
@@ -13,6 +13,7 @@ from spadpipe.runs import Runs
 from spadpipe.sensor.effective_pulse import effective_pulses, gaussian_pulses
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
+from spadpipe.theory import fisher
 from spadpipe.theory.fisher import fisher_information
 
 PULSE = GaussianPulse(0.5)
@@ -94,3 +95,16 @@ def test_neither_estimator_inherits_an_offset_from_an_asymmetric_pulse(estimator
     receiver = Receiver(pulse=AsymmetricPulse(0.3, 1.0), window=(0, 40))
     mean, square = error_moments(Pixels.flat(10, signal=3000), receiver, estimator, 500)
     assert abs(mean) < 4 * np.sqrt(square / 500) < 0.005
+
+
+@pytest.mark.parametrize("background", [0, 1e-4, 3])
+@pytest.mark.parametrize(
+    "pulse", [MeasuredPulse([0, 1, 2], [1, 4, 1]), AsymmetricPulse(0.3, 0.6), GaussianPulse(0.5)]
+)
+def test_the_one_pass_over_plain_pixels_agrees_with_the_general_tables(pulse, background):
+    delays = Runs.from_lengths([2, 3, 1], [20, 20.31, 18, 19.5, 24, 0.2], [1, 1, 1, 2, 3, 1])
+    pixels = Pixels(delays=delays, signal=np.array([50.0, 5, 9]), floor_scale=np.ones(3))
+    receiver = Receiver(pulse=pulse, window=(0, 60), floor=Floor(uniform=background))
+    np.testing.assert_allclose(
+        fisher_information(pixels, receiver), fisher._information(pixels, receiver), rtol=1e-6
+    )

@@ -10,7 +10,7 @@ from spadpipe.runs import Runs
 from spadpipe.sampling.counts import binomial_counts, poisson_counts
 from spadpipe.sampling.generator import alias_tables, seed_streams
 from spadpipe.sampling.resampled import resample_exposures
-from spadpipe.sensor.exposures import exposures
+from spadpipe.sensor.exposures import Camera
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 
@@ -19,7 +19,7 @@ LEVEL = 1e-4
 
 
 def draw(pixels, receiver, trials):
-    batches = exposures(pixels, receiver, trials=trials, key=[7], streams=np.arange(len(pixels)))
+    batches = Camera(pixels, receiver, key=[7], streams=np.arange(len(pixels))).expose(trials)
     times, counts = zip(*((b.times.copy(), b.counts.ravel()) for b in batches), strict=True)
     return np.concatenate(times), np.concatenate(counts)
 

@@ -18,7 +18,7 @@ from spadpipe.estimators.bootstrap import bootstrap
 from spadpipe.estimators.pixel.ml import MaximumLikelihood
 from spadpipe.model import Floor, sample_gaussian
 from spadpipe.runs import Runs
-from spadpipe.sensor.exposures import exposures
+from spadpipe.sensor.exposures import Camera
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 
@@ -146,7 +146,7 @@ def test_a_step_under_a_varying_floor_against_brute_force(first_photon):
     floor = Floor(uniform=0.3, pileup_photons=10, pileup_rate=1.5, fog_photons=4)
     sensor = {"tdc_bin": 0.25, "pulses": 40} if first_photon else {}
     receiver = Receiver(pulse=AsymmetricPulse(0.3, 0.6), window=(0, 10), floor=floor, **sensor)
-    batch = next(exposures(STEP, receiver, trials=60, key=[1], streams=np.arange(1)))
+    batch = next(Camera(STEP, receiver, key=[1], streams=np.arange(1)).expose(60))
     found = MaximumLikelihood().prepare(STEP, receiver)(batch)[0]
     shape = stats.exponnorm(2, loc=-0.6, scale=0.3)
     for own, delay in zip(np.split(batch.times, batch.counts.cumsum()[:-1]), found, strict=True):

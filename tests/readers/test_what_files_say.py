@@ -249,3 +249,22 @@ def test_we_read_what_tifffile_reads(seed, dtype, options, tmp_path_factory):
     )
     tifffile.imwrite(file, stack[0], **options)
     np.testing.assert_array_equal(open_map(MapFile(file=file)).values, stack[0])
+
+
+def _two_cubes(folder, first, second):
+    for name, cube in (("a.nc", first), ("b.nc", second)):
+        cube.to_dataset(name="counts").to_netcdf(folder / name)
+    capture = {"file": str(folder / "*.nc"), "axes": ["y", "x", "bin"]}
+    return spadpipe.ingest(spadpipe.load_experiment({"capture": capture}).capture)
+
+
+def test_a_hole_in_one_cube_keeps_the_photons_of_the_other(tmp_path):
+    cube = xr.DataArray(np.ones((2, 2, 8)), dims=("h", "w", "bin"))
+    assert _two_cubes(tmp_path, cube.where(cube["bin"] > 2), 5 * cube)["count"].sum() == 20 + 160
+
+
+def test_cubes_that_start_at_different_times_are_not_added(tmp_path):
+    cube, times = xr.DataArray(np.ones((2, 2, 8)), dims=("y", "x", "bin")), np.arange(8.0)
+    early, late = (cube.assign_coords(bin=("bin", times + t, {"units": "ns"})) for t in (0, 2))
+    with pytest.raises(spadpipe.SpadpipeError, match=r"b\.nc.*start at 2 bin widths"):
+        _two_cubes(tmp_path, early, late)

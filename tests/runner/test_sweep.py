@@ -14,7 +14,7 @@ import spadpipe
 from spadpipe.bundle import bundle_root
 from spadpipe.config.compute import Compute
 from spadpipe.config.yaml_text import read_yaml
-from spadpipe.report.sweep_answer import trends
+from spadpipe.report.sweep_answer import sweep_answer, trends
 from spadpipe.runner import calls
 from spadpipe.runner.execute import execute
 from spadpipe.runner.plan import Plan
@@ -121,7 +121,9 @@ def test_analyse_shares_stages_too(project, monkeypatch):
 
 def test_the_command_in_helper_processes_and_its_report(tmp_path):
     swept = {"scene.flux": [1e2, 1e3, 1e4], "scene.pulse.sigma": [0.2, 0.3, 0.4, 0.5]}
-    (file := tmp_path / "a.yaml").write_text(yaml.safe_dump(SCENE | {"sweep": swept}))
+    (file := tmp_path / "a.yaml").write_text(
+        yaml.safe_dump(SCENE | {"trials": 2000, "sweep": swept})
+    )
     code, output = finish(python("spadpipe", "run", "a.yaml", "--cores", 2), tmp_path)
     assert code == 0 and "Over 12 points" in output and "Warning" not in output, output
     stored = xr.load_dataset(tmp_path / "results/a/sweep.zarr", engine="zarr")
@@ -132,8 +134,9 @@ def test_the_command_in_helper_processes_and_its_report(tmp_path):
 
 
 def test_points_as_tasks_of_a_cluster(tmp_path, monkeypatch):
-    monkeypatch.setattr(computing, "_LEAST_TASKS_OF_A_THREAD", 1)
-    keys = SCENE | {"sweep": {"trials": [3, 4, 10**4], "scene.flux": [10, 20]}}
+    monkeypatch.setattr(computing, "_WORK_OF_A_TASK", (2e7, 2e7))
+    monkeypatch.setattr(computing, "_WORTH_A_PROCESS", 0)
+    keys = SCENE | {"sweep": {"trials": [3, 4, 10**5], "scene.flux": [10, 20]}}
     folder = run(tmp_path / "a.yaml", keys, cluster={"workers": 1, "threads": 2})
     stored = xr.load_dataset(folder / "sweep.zarr", engine="zarr")
     xr.testing.assert_equal(stored["mse"], spadpipe.analyse(keys)["mse"])
@@ -191,11 +194,32 @@ def test_every_point_is_checked_before_any_work(tmp_path, called, monkeypatch, s
 @pytest.mark.parametrize(
     ("key", "values"), [("share", [0.1, 0.9]), ("samples_per_pixel", [1, 999])]
 )
-def test_photons_that_a_capture_cannot_give_stop_every_point(project, called, key, values):
+def test_photons_that_a_capture_cannot_give_stop_every_point(
+    project, called, monkeypatch, key, values
+):
     keys = KEYS | {"bootstrap": {"draw": "exposure"}, "sweep": {f"bootstrap.{key}": values}}
     with pytest.raises(spadpipe.SpadpipeError, match="more than this capture can give"):
         run(project.root / "a.yaml", keys)
     assert "estimate" not in called
+    monkeypatch.chdir(project.root)
+    monkeypatch.setattr(analyse, "bin_pixels", None)
+    with pytest.raises(spadpipe.SpadpipeError, match="more than this capture can give"):
+        spadpipe.analyse(keys)
+
+
+def test_a_copy_with_other_keys_does_not_run_the_former_points():
+    experiment = spadpipe.load_experiment(SCENE | {"sweep": {"seed": [1, 2]}})
+    with pytest.raises(spadpipe.SpadpipeError, match="not made from this"):
+        spadpipe.analyse(experiment.model_copy(update={"trials": 3}))
+
+
+def test_the_answer_owns_up_to_coarse_steps_processing_and_empty_points():
+    keys = SCENE | {"resolutions": [4, 8, 16, 32, 64], "trials": 200}
+    keys["estimator"] = {"method": "mean", "empty": "skip"}
+    swept = {"scene.flux": [1e-9, 50, 200, 800], "spatial.upsample": ["nearest", "bilinear"]}
+    lead, rest = sweep_answer(spadpipe.analyse(keys | {"sweep": swept}))
+    assert lead.startswith("Over 6 points") and lead.endswith("partly after processing")
+    assert rest == ". Nothing could be measured at 2 more."
 
 
 @pytest.mark.parametrize(("name", "exponent"), [("1d", 1 / 3), ("2d", 1 / 4)])

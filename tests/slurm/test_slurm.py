@@ -101,3 +101,12 @@ def test_the_profile_without_accounting_on_a_node_of_two_cores(tmp_path):
     workflow = ["-s", spadpipe.snakefile(), "--config", "experiments=[a.yaml]"]
     completed(python("snakemake", *profile, *polling, *workflow), tmp_path)
     assert_same_as_in_threads(tmp_path, "comparison.csv")
+
+
+def test_workers_that_cannot_start_end_the_run_and_their_logs_are_named(tmp_path):
+    prepare(tmp_path, {})
+    broken = os.environ | {"DASK_JOBQUEUE__SLURM__JOB_SCRIPT_PROLOGUE": "['exit 3']"}
+    with background(RUN, tmp_path, env=broken) as run:
+        output = run.communicate(timeout=200)[0]
+    assert run.returncode == 1 and "Traceback" not in output, output
+    assert "end before they connect" in output and "worker-logs" in output

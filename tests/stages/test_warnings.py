@@ -75,10 +75,10 @@ def test_stamps_in_seconds_give_the_errors_of_stamps_in_nanoseconds():
 
 
 def test_an_n_that_won_by_missing_its_outliers_is_not_advised():
-    scene = {"preset": "ramp", "grid": [16], "flux": 400, "background": 8, "window": [0, 1000]}
+    scene = {"preset": "ramp", "grid": [16], "flux": 240, "background": 16, "window": [0, 1000]}
     keys = {"scene": scene | {"tau_range": [20, 24]}, "estimator": {"template": "laser"}}
     few = analyse(keys | {"resolutions": [4, 16], "trials": 3})
-    many = analyse(keys | {"resolutions": [4, 16], "trials": 4000})
+    many = analyse(keys | {"resolutions": [4, 16], "trials": 6000})
     assert few.attrs["best_n"]["measured"] == 16 and "n_with_rare_outliers" not in many.attrs
     assert few.attrs["n_with_rare_outliers"] == many.attrs["best_n"]["measured"] == 4
     assert "N = 4 should be best" in conditions(few.attrs)

@@ -7,9 +7,9 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from spadpipe.arrays import Booleans, Floats
-from spadpipe.capture.crop.bands import Bands
 from spadpipe.capture.crop.counting import log_likelihood_ratio, within
 from spadpipe.capture.crop.peaks import SURE, Search
+from spadpipe.capture.photon_bands import Bands
 from spadpipe.errors import SpadpipeError
 from spadpipe.runs import Runs, consecutive
 from spadpipe.store.blocks import Block, gather_blocks

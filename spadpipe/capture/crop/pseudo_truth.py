@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from spadpipe.arrays import Booleans, Floats, Integers
 from spadpipe.capture.crop import warnings
-from spadpipe.capture.crop.bands import Bands
 from spadpipe.capture.crop.counting import Bins, Span
 from spadpipe.capture.crop.faults import Flag, Health, find_dead, find_hot
 from spadpipe.capture.crop.grain import as_detected
@@ -33,11 +32,11 @@ from spadpipe.capture.crop.spikes import without_spikes
 from spadpipe.capture.crop.stray import find_stray
 from spadpipe.capture.crop.survey import Sample, sample_pixels, survey
 from spadpipe.capture.crop.windows import window_edges
+from spadpipe.capture.photon_bands import Bands
 from spadpipe.config.crop import Crop
 from spadpipe.errors import SpadpipeError
 from spadpipe.runs import Runs
-from spadpipe.store.blocks import gather_blocks, join_blocks
-from spadpipe.store.progress import compute_with_progress
+from spadpipe.store.blocks import compute_joined, gather_blocks
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -63,7 +62,7 @@ def pseudo_truth(photons: xr.Dataset, settings: Crop) -> tuple[dict[str, Any], d
     bins = Bins.covering(whole, at_most=_HISTOGRAM_BINS)
 
     work = partial(search_band, search=search, whole=trimmed, bins=bins, settings=settings)
-    own = _joined([bands.task(work, rows) for rows in bands], label="crop: find the pulses")
+    own = compute_joined([bands.task(work, rows) for rows in bands], label="crop: find the pulses")
     maps = {
         name: own[name].reshape(*usable.shape, *own[name].shape[1:])
         for name in (*Peaks._fields, *Health._fields, "total")
@@ -149,11 +148,6 @@ def _on_other_pulses(
         yield from warnings.on_stray(stray, window)
 
 
-def _joined(tasks: list[Any], *, label: str) -> Arrays:
-    """The results of a pass that gives maps and sums alone, joined along their first axis."""
-    return dict(join_blocks(compute_with_progress(tasks, label=label)))
-
-
 def _take_sample(bands: Bands, usable: Booleans) -> tuple[Sample, Span]:
     """The photons of a bounded sample of pixels, and the span of all the capture's stamps."""
     pixels = sample_pixels(bands.lengths * usable)
@@ -168,7 +162,7 @@ def _take_sample(bands: Bands, usable: Booleans) -> tuple[Sample, Span]:
         bands.task(partial(sample_band, pixels=np.flatnonzero(chosen[rows])), rows)
         for rows in bands
     ]
-    found = _joined(tasks, label="crop: measure the pulse")
+    found = compute_joined(tasks, label="crop: measure the pulse")
     runs = Runs.from_lengths(found["lengths"], found["times"], found["weights"])
     runs, whole = as_detected(
         runs, float(np.nanmin(found["ends"])), float(np.nanmax(found["ends"]))
@@ -236,7 +230,7 @@ def _find_anchors(bands: Bands, maps: Arrays, good: Booleans, search: Search) ->
             work = partial(pool_band, usable=good[wide], pixels=pixels, search=search)
             tasks.append(bands.task(work, wide))
     if tasks:
-        anchors[starved] = _joined(tasks, label="crop: pool starved pixels")["time"]
+        anchors[starved] = compute_joined(tasks, label="crop: pool starved pixels")["time"]
     return anchors
 
 

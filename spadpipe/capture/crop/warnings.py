@@ -13,7 +13,7 @@ from spadpipe.capture.crop.layers import Layers
 from spadpipe.capture.crop.stray import Stray
 from spadpipe.capture.crop.survey import Width
 
-_MASKED = {
+_REASONS = {
     Flag.HOT: "hot",
     Flag.DEAD: "dead",
     Flag.EMPTY: "without photons",
@@ -21,6 +21,7 @@ _MASKED = {
     Flag.NO_REFERENCE: "in holes of the reference map",
 }
 _NOTABLE_SHARE = 0.02
+MASKED = "The crop masked"
 MOSTLY_WITHOUT_PULSE = "Most pixels with photons show no pulse"
 _SET_PERIODIC = "set capture.periodic: true"
 
@@ -58,12 +59,12 @@ def on_width(width: Width, sigma: float) -> Iterator[str]:
 
 def on_masks(flag: Integers) -> Iterator[str]:
     counts = np.bincount(flag.ravel(), minlength=len(Flag))
-    if masked := counts[list(_MASKED)].sum():
+    if masked := counts[list(_REASONS)].sum():
         kinds = ", ".join(
-            f"{counts[kind]:,} {name}" for kind, name in _MASKED.items() if counts[kind]
+            f"{counts[kind]:,} {name}" for kind, name in _REASONS.items() if counts[kind]
         )
         yield (
-            f"The crop masked {masked:,} of {flag.size:,} pixels "
+            f"{MASKED} {masked:,} of {flag.size:,} pixels "
             f"({100 * masked / flag.size:.3g}%): {kinds}. They are left out at every N."
         )
     if counts[Flag.NO_PULSE] > counts[Flag.GOOD] + counts[Flag.BORROWED_WINDOW]:

@@ -88,6 +88,9 @@ def describe(files: Sequence[Path], known: Mapping[str, Any], *, out: Path) -> I
         raise SpadpipeError(
             f"{capture.file[0]}: {preview.truth} Correct a guess with --set KEY=VALUE."
         )
+    # A capture within the experiment's folder is named from there, so that both can move together.
+    near = [_seen_from(out, name) for name in names]
+    keys["file"] = near[0] if len(near) == 1 else near
     # The experiment may lie in another folder than the one its maps were named from.
     for key in ("mask", "offsets", "reference"):
         if (source := getattr(capture, key)) is not None:
@@ -126,10 +129,17 @@ def _findable(file: Path) -> Path:
     return file.absolute() if here else file
 
 
+def _seen_from(folder: Path, name: str) -> str:
+    inside = Path(name).is_relative_to(folder.absolute())
+    return Path(name).relative_to(folder.absolute()).as_posix() if inside else name
+
+
 def _contents(capture: Capture) -> Iterator[str]:
     first, count = capture.file[0], len(capture.file)
     title = "raw binary" if capture.raw else container_of(first).title
-    yield f"{first}: {title}" + (f", the first of {count:,} files" if count > 1 else "")
+    yield f"{_seen_from(Path.cwd().resolve(), str(first))}: {title}" + (
+        f", the first of {count:,} files" if count > 1 else ""
+    )
     if capture.raw is None:
         variables = variables_in(first)
         for name, stored in itertools.islice(variables.items(), _MOST_LISTED):

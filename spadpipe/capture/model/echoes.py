@@ -9,7 +9,7 @@ import numpy as np
 from spadpipe.arrays import Floats, Integers
 from spadpipe.jit import kernel
 
-ECHOES = 4
+MOST_ECHOES = 4
 """The most in one pixel."""
 
 _ROUNDS = 12
@@ -17,7 +17,7 @@ _ROUNDS = 12
 _LEEWAY = 0.5
 
 
-class PulseTable(NamedTuple):
+class GatedPulse(NamedTuple):
     """The pulse at even lags, and the times that are recorded."""
 
     first_lag: float
@@ -31,21 +31,21 @@ class PulseTable(NamedTuple):
 
 
 @kernel
-def _at(table: PulseTable, values: Floats, lag: float) -> float:
+def _at(table: GatedPulse, values: Floats, lag: float) -> float:
     place = min(max((lag - table.first_lag) / table.spacing, 0.0), len(values) - 1.000001)
     node = int(place)
     return values[node] + (place - node) * (values[node + 1] - values[node])
 
 
 @kernel
-def _share(table: PulseTable, delay: float, start: float, stop: float) -> float:
+def _share(table: GatedPulse, delay: float, start: float, stop: float) -> float:
     """The share of a pulse between two times."""
     return _at(table, table.cumulative, stop - delay) - _at(table, table.cumulative, start - delay)
 
 
 @kernel
 def _improve(
-    table: PulseTable, times: Floats, counts: Floats, delays: Floats, light: Floats, own: float
+    table: GatedPulse, times: Floats, counts: Floats, delays: Floats, light: Floats, own: float
 ) -> float:
     """Rounds of expectation-maximisation. They give the log-likelihood of the last but one.
 
@@ -82,7 +82,7 @@ def _improve(
 
 @kernel
 def _largest_excess(
-    table: PulseTable, times: Floats, counts: Floats, delays: Floats, light: Floats
+    table: GatedPulse, times: Floats, counts: Floats, delays: Floats, light: Floats
 ) -> tuple[float, float, float]:
     """The time around which the photons most exceed the model: its evidence, itself, the excess."""
     half = (math.floor(1.2 * table.sigma / table.time_step) + 0.5) * table.time_step
@@ -105,7 +105,7 @@ def _largest_excess(
 
 @kernel
 def fit_echoes(
-    table: PulseTable,
+    table: GatedPulse,
     margin: float,
     offsets: Integers,
     times: Floats,

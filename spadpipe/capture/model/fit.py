@@ -8,14 +8,13 @@ import numpy as np
 import xarray as xr
 
 from spadpipe.arrays import Booleans, Floats
-from spadpipe.capture.crop.bands import Bands
 from spadpipe.capture.crop.counting import count_between, within
 from spadpipe.capture.model.delays import denoised
-from spadpipe.capture.model.echoes import ECHOES, PulseTable, fit_echoes
+from spadpipe.capture.model.echoes import MOST_ECHOES, GatedPulse, fit_echoes
 from spadpipe.capture.model.light import shows_signal, shrunk
+from spadpipe.capture.photon_bands import Bands
 from spadpipe.runs import Runs
-from spadpipe.store.blocks import Block, join_blocks
-from spadpipe.store.progress import compute_with_progress
+from spadpipe.store.blocks import Block, compute_joined
 
 # The signal is counted within this many pulse widths of the delay.
 _CORE = 2.5
@@ -45,13 +44,13 @@ def fit_model(
     return model | _with_echoes(bands, model, table) if echoes else model
 
 
-def _pulse_table(truth: Mapping[str, Any], attrs: Mapping[str, Any]) -> PulseTable:
+def _pulse_table(truth: Mapping[str, Any], attrs: Mapping[str, Any]) -> GatedPulse:
     lags, density = truth["lag"], truth["pulse"]
     spacing, (start, stop) = float(lags[1] - lags[0]), attrs["window"]
     cumulative = spacing * (density.cumsum() - density / 2)
     step, sigma = float(attrs["time_step"]), float(attrs["sigma_t"])
     # A stamp stands for the times within half a step of it.
-    return PulseTable(
+    return GatedPulse(
         float(lags[0]), spacing, density, cumulative, sigma, start - step / 2, stop - step / 2, step
     )
 
@@ -66,7 +65,7 @@ def _delays(photons: xr.Dataset, truth: Mapping[str, Any], sigma: float) -> Floa
 
 
 def _light(
-    bands: Bands, delays: Floats, active: Booleans, table: PulseTable, *, known: bool
+    bands: Bands, delays: Floats, active: Booleans, table: GatedPulse, *, known: bool
 ) -> tuple[Floats, Floats]:
     """Each pixel's signal and background rate, from its counts in the pulse's core and outside."""
     lit, length = np.isfinite(delays), table.stop - table.start
@@ -75,7 +74,7 @@ def _light(
     core = np.where(lit[..., None], delays[..., None] + [-half, half], table.start)
     core = core.clip(table.start, table.stop)
     tasks = [bands.task(partial(_count_band, core=core[rows], table=table), rows) for rows in bands]
-    counts = join_blocks(compute_with_progress(tasks, label="crop: measure the light"))
+    counts = compute_joined(tasks, label="crop: measure the light")
     inside, outside = (counts[name].reshape(lit.shape) for name in ("inside", "outside"))
 
     lags = table.first_lag + table.spacing * np.arange(len(table.density))
@@ -103,21 +102,21 @@ def _positive(stored: Runs) -> Runs:
     return Runs.from_lengths(stored.lengths, stored.times, np.maximum(stored.weights, 0))
 
 
-def _count_band(stored: Runs, *, core: Floats, table: PulseTable) -> Block:
+def _count_band(stored: Runs, *, core: Floats, table: GatedPulse) -> Block:
     edges = np.insert(core.reshape(-1, 2), [0, 2], [table.start, table.stop], axis=1)
     early, inside, late = count_between(_positive(stored), edges)[0].T
     return {"inside": inside, "outside": early + late}
 
 
-def _with_echoes(bands: Bands, model: Mapping[str, Floats], table: PulseTable) -> dict[str, Floats]:
+def _with_echoes(bands: Bands, model: Mapping[str, Floats], table: GatedPulse) -> dict[str, Floats]:
     shape = model["model_tau"].shape
-    delays, light = np.full((*shape, 1 + ECHOES), np.nan), np.zeros((*shape, 2 + ECHOES))
+    delays, light = np.full((*shape, 1 + MOST_ECHOES), np.nan), np.zeros((*shape, 2 + MOST_ECHOES))
     delays[..., 0], light[..., 0] = model["model_tau"], model["model_signal"]
     light[..., -1] = model["model_background"]
     for margin in _MARGINS:
         work = partial(_echo_band, table=table, margin=margin)
         tasks = [bands.task(partial(work, delays=delays[r], light=light[r]), r) for r in bands]
-        found = join_blocks(compute_with_progress(tasks, label="crop: find the echoes"))
+        found = compute_joined(tasks, label="crop: find the echoes")
         if np.isfinite(found["delays"][:, 1]).mean() < _COMMON:
             break
     delays, light = (found[name].T.reshape(-1, *shape) for name in ("delays", "light"))
@@ -132,7 +131,7 @@ def _with_echoes(bands: Bands, model: Mapping[str, Floats], table: PulseTable) -
 
 
 def _echo_band(
-    stored: Runs, *, delays: Floats, light: Floats, table: PulseTable, margin: float
+    stored: Runs, *, delays: Floats, light: Floats, table: GatedPulse, margin: float
 ) -> Block:
     delays, light = (array.reshape(-1, array.shape[-1]).copy() for array in (delays, light))
     fit_echoes(table, margin, *within(_positive(stored), [table.start, table.stop]), delays, light)

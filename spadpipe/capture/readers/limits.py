@@ -5,7 +5,7 @@ from spadpipe.errors import SpadpipeError
 MAX_PIXELS = 2**26
 MAX_VALUES = 2**40
 MAX_BINS = 2**26
-MAX_CELLS = 2**24
+MAX_MAT_CELLS = 2**24
 MAX_LOADED_BYTES = 2**32
 MAX_TEXT_BYTES = 2**31
 MAX_LINE_CHARACTERS = 2**24

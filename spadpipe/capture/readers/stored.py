@@ -49,7 +49,10 @@ class Facts(NamedTuple):
 
     @property
     def roles(self) -> tuple[str | None, ...]:
-        return tuple(map(role_of, self.axes or ()))
+        names = [name.lower() for name in self.axes or ()]
+        # Alone, an h stands for a histogram's bins. Beside a w it is the height.
+        sides = {"h": "y", "w": "x"} if {"h", "w"} <= set(names) else {}
+        return tuple(sides.get(name.lower()) or role_of(name) for name in self.axes or ())
 
     def coordinate(self, role: str) -> Coordinate | None:
         return dict(zip(self.roles, self.coordinates, strict=False)).get(role)

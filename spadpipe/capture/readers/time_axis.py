@@ -58,6 +58,11 @@ def time_axis(files: Sequence[Stored], options: CaptureOptions) -> TimeAxis:
                     f"{stored}: has {what} {own_text}, but {first.path.name} has {what} "
                     f"{other_text}. List only the files of one capture."
                 )
+        if abs((later := _start(stored, options)) - _start(first, options)) > 0.5:
+            raise SpadpipeError(
+                f"{stored}: by its coordinates, its bins start at {later:.6g} bin widths, but "
+                f"those of {first.path.name} at {_start(first, options):.6g}. Put them on one axis."
+            )
     (width, unit), given, warnings = said, seconds(options.bin_width), []
     if given and width and not agree(given, width):
         warnings.append(
@@ -71,6 +76,11 @@ def time_axis(files: Sequence[Stored], options: CaptureOptions) -> TimeAxis:
             f"{first.path.name} gives its times in {first.facts.unit.name}. They were converted to "
             f"bins of {duration(step)}, in which `bins`, `gate` and the results count."
         )
-    bins = _bin_coordinate(first, options)
-    start = bins.first / bins.step if bins and bins.unit and bins.step > 0 else 0.0
-    return TimeAxis(step, scale, start, warnings)
+    start = _start(first, options) if (bins := _bin_coordinate(first, options)) and bins.unit else 0
+    return TimeAxis(step, scale, float(start), warnings)
+
+
+def _start(stored: Stored, options: CaptureOptions) -> float:
+    """The coordinate of the first bin, in bins."""
+    bins = _bin_coordinate(stored, options)
+    return bins.first / bins.step if bins and bins.step > 0 else 0.0

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spadpipe.arrays import Floats, Integers
+from spadpipe.arrays import Floats, Integers, Singles
 from spadpipe.estimators.search.climbing import cubic
 from spadpipe.estimators.search.lanes import LANES, SUMMED, add_product, greatest, sum_if_counts
 from spadpipe.estimators.search.workspace import (
@@ -25,7 +24,7 @@ _CONTENDS = 0.8
 @inlined
 def band_matrix(
     templates: Templates, loaded: Loaded, work: Workspace, positions: Floats
-) -> tuple[Integers, NDArray[np.float32]]:
+) -> tuple[Integers, Singles]:
     """For evenly spaced positions: each block's first bin, and g by (block, bin, grid point).
 
     The matrix is empty if one block spans more bins than there are.
@@ -49,7 +48,7 @@ def band_matrix(
 
 
 @borrowing_inline
-def add_up(counts: NDArray[np.float32], running: Floats) -> float:
+def add_up(counts: Singles, running: Floats) -> float:
     """Fill `running[k]` with the counts of the first k groups of bins, and return them all.
 
     That is not finite if a count is negative or not finite.
@@ -69,9 +68,9 @@ def add_up(counts: NDArray[np.float32], running: Floats) -> float:
 def multiply(
     loaded: Loaded,
     work: Workspace,
-    counts: NDArray[np.float32],
+    counts: Singles,
     running: Floats,
-    matrix: tuple[Integers, NDArray[np.float32], float],
+    matrix: tuple[Integers, Singles, float],
 ) -> int:
     """`scatter` for a full histogram. `matrix` is `band_matrix` with its largest element.
 

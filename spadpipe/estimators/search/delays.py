@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spadpipe.arrays import Floats, Integers
+from spadpipe.arrays import Floats, Integers, Singles
 from spadpipe.estimators.search.banded import add_up, band_matrix, multiply
 from spadpipe.estimators.search.candidates import highest_peak
 from spadpipe.estimators.search.climbing import climb
@@ -62,7 +61,7 @@ def _solve(
 
 @borrowing_inline
 def _take_histogram(
-    templates: Templates, work: Workspace, counts: NDArray[np.float32], first: float, width: float
+    templates: Templates, work: Workspace, counts: Singles, first: float, width: float
 ) -> int:
     origin, spacing = (first - templates.start) / templates.step, width / templates.step
     filled = 0
@@ -75,7 +74,7 @@ def _take_histogram(
 
 @borrowing_inline
 def _count_stamps(
-    templates: Templates, stamps: Floats, counts: NDArray[np.float32], first: float, width: float
+    templates: Templates, stamps: Floats, counts: Singles, first: float, width: float
 ) -> bool:
     """Histogram stamps that all lie on the lattice first + k·width; False if one does not."""
     for index in range(len(counts)):
@@ -135,7 +134,7 @@ def search_stamps(
 
 
 @kernel
-def search_histograms(templates: Templates, histograms: NDArray[np.float32]) -> Floats:
+def search_histograms(templates: Templates, histograms: Singles) -> Floats:
     """The global ML delay of each row, whose bin k holds the stamps of time k.
 
     It is NaN for an empty row, and infinite for one with a count that is negative or not finite.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spadpipe.arrays import Floats, Integers
+from spadpipe.arrays import Floats, Integers, Singles
 from spadpipe.estimators.search.lanes import LANES
 from spadpipe.jit import borrowing, inlined
 from spadpipe.sensor.templates import LEVEL_SPACING, Templates
@@ -34,9 +34,9 @@ class Workspace(NamedTuple):
     cubics: Floats
     extra_cubics: Floats
     rearmed_cubics: Floats
-    rows: NDArray[np.float32]
+    rows: Singles
     row_ready: NDArray[np.bool_]
-    grid: NDArray[np.float32]
+    grid: Singles
     steps: Floats
     blocks: Integers
     listed: NDArray[np.bool_]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from spadpipe.arrays import Floats
 from spadpipe.errors import SpadpipeError
+from spadpipe.estimators.labels import custom_label
 from spadpipe.estimators.spatial.method import Frame
 
 SpatialFunction = Callable[[Frame], ArrayLike]
@@ -21,7 +22,7 @@ class CustomSpatial:
 
     @property
     def label(self) -> str:
-        return f"custom ({getattr(self.function, '__name__', type(self.function).__name__)})"
+        return custom_label(self.function)
 
     def depth_map(self, frame: Frame) -> Floats:
         shape = frame.active.shape

@@ -21,6 +21,7 @@ from spadpipe.store.progress import report_progress, work_of_tasks
 CONNECT_SECONDS = 5.0
 _POLL_SECONDS = 0.5
 _QUIET_SECONDS = 3.0
+_FETCH_SECONDS = 30.0
 _FRUITLESS_ROUNDS = 3
 _UNDER_WAY = ("pending", "lost")
 _RESUME = "The same command resumes the run."
@@ -102,7 +103,16 @@ class Connection:
             ended = [future for future in waiting if future.status not in _UNDER_WAY]
             # Before any result or error is believed: an unfit worker may be behind it.
             self._check_workers()
-            results |= zip(ended, self._client.gather(ended), strict=True)
+            try:
+                values = self._client.sync(
+                    self._client.gather, ended, callback_timeout=_FETCH_SECONDS
+                )
+            except TimeoutError:
+                # A result has been lost with its worker, and there may be no other.
+                if any(future.status in _UNDER_WAY for future in ended):
+                    continue
+                values = self._client.gather(ended)
+            results |= zip(ended, values, strict=True)
             if len(ended) < len(waiting):
                 for future in ended:
                     future.release()
@@ -121,8 +131,8 @@ class Connection:
                 state = "has lost all its workers" if self._fit else "has no workers"
                 raise SpadpipeError(
                     f"The dask cluster at {self._address} {state}, and none came in "
-                    f"{self._patience:g} s. Start some with `dask worker`, or raise "
-                    f"`wait_for_workers`. {_RESUME}"
+                    f"{self._patience:g} s. Start some with `dask worker`, look at the logs of "
+                    f"queued ones, or raise `wait_for_workers`. {_RESUME}"
                 )
             if waited > _QUIET_SECONDS and not announced:
                 _log.info("Waiting up to %g s for a dask worker", self._patience)
@@ -175,11 +185,14 @@ def _nested(packed: Any, results: dict[Future, Any]) -> Any:
 class _Progress:
     """The share of one graph's work that has been done. Other clients' work is not counted."""
 
+    _steps = 0
+    """Of all graphs in this process: one that waits for its turn behind another is not stuck."""
+
     def __init__(self, client: Client, keys: list[Any]) -> None:
-        self._client, self._keys = client, keys
+        self._client, self._keys, self._steps_seen = client, keys, -1
         self._work: dict[Hashable, int] = {}
         self._left: set[Hashable] = set()
-        self._lost_at_last_step: int | None = None
+        self._lost_at_last_step = 0
 
     def update(self, waiting: list[Any]) -> None:
         unfinished = self._client.run_on_scheduler(_unfinished_tasks, waiting)
@@ -188,14 +201,14 @@ class _Progress:
             self._left = set(self._work)
         if self._left - unfinished:
             self._left &= unfinished
-            self._lost_at_last_step = None
+            _Progress._steps += 1
         left = sum(self._work[key] for key in self._left)
         report_progress(1 - left / sum(self._work.values()) if self._work else 0)
 
     def stop_if_stuck(self, *, lost: int, most_at_once: int) -> None:
         """Workers that are replaced could go on for ever with a task that none can finish."""
-        if self._lost_at_last_step is None:
-            self._lost_at_last_step = lost
+        if self._steps_seen != _Progress._steps:
+            self._steps_seen, self._lost_at_last_step = _Progress._steps, lost
         if lost - self._lost_at_last_step > _FRUITLESS_ROUNDS * most_at_once:
             raise SpadpipeError(
                 "One dask worker after another has ended without finishing a task. Give them a "

@@ -2,11 +2,13 @@
 
 import contextlib
 import functools
+import getpass
 import logging
 import re
 import shlex
 import shutil
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -33,7 +35,9 @@ NO_DASHBOARD = {"dashboard": False, "dashboard_address": _PRIVATE_HTTP}
 # task. The connection stops a run that gets nowhere.
 _NO_BLAME = {"allowed_failures": 10**6}
 _CHECK_SECONDS = 2.0
+_ASK_SECONDS = 15.0
 _RETRY_SECONDS = 60.0
+_MOST_FALSE_STARTS = 2
 _KEEP_LOGS_SECONDS = 24 * 3600
 
 _log = logging.getLogger("spadpipe")
@@ -111,6 +115,7 @@ def _keeping_refusals(job_class: Any) -> Any:
 
     class Job(job_class):
         refusal: str | None = None
+        has_connected = False
 
         async def start(self) -> None:
             try:
@@ -146,8 +151,21 @@ def keep_submitted(cluster: Any, settings: Cluster) -> Iterator[None]:
             await job.close()
         return f"{command} refused the job: {jobs[0].refusal}" if jobs else None
 
+    async def forget(names: list[str]) -> None:
+        for name in names:
+            await cluster.workers.pop(name).close()
+
     def replace_lost_workers() -> None:
+        false_starts, asked = 0, time.monotonic()
         while not stopped.wait(_CHECK_SECONDS):
+            if settings.kind == "slurm" and time.monotonic() - asked > _ASK_SECONDS:
+                asked, ended = time.monotonic(), _ended_unconnected(cluster)
+                cluster.sync(forget, ended)
+                false_starts = false_starts + bool(ended) if not _connected(cluster) else 0
+            if false_starts > _MOST_FALSE_STARTS:
+                _log.error("The workers end before they connect. See their logs in %s", logs)
+                cluster.close()
+                return
             if len(cluster.workers) < (settings.workers or 1):
                 _log.info("A worker has ended, at its walltime or otherwise; submitting another")
                 if refusal := cluster.sync(submit):
@@ -164,3 +182,20 @@ def keep_submitted(cluster: Any, settings: Cluster) -> Iterator[None]:
     finally:
         stopped.set()
         watch.join()
+
+
+def _connected(cluster: Any) -> set[str]:
+    return {worker["name"] for worker in list(cluster.scheduler_info["workers"].values())}
+
+
+def _ended_unconnected(cluster: Any) -> list[str]:
+    """The jobs that have left SLURM's queue without ever starting a worker. Dask misses those."""
+    jobs = {name: job for name, job in dict(cluster.workers).items() if not job.has_connected}
+    for name in _connected(cluster) & jobs.keys():
+        jobs.pop(name).has_connected = True
+    if not jobs or not shutil.which("squeue"):
+        return []
+    command = ["squeue", "--noheader", "--format=%i", f"--user={getpass.getuser()}"]
+    listing = subprocess.run(command, capture_output=True, text=True)
+    queued_ids = listing.stdout.split()
+    return [] if listing.returncode else [n for n, j in jobs.items() if j.job_id not in queued_ids]

@@ -2,7 +2,6 @@
 
 import contextvars
 import logging
-import math
 import operator
 import shutil
 from collections import Counter
@@ -11,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import partial
 
 import dask
+import numpy as np
 import xarray as xr
 
 from spadpipe.errors import SpadpipeError
@@ -20,7 +20,7 @@ from spadpipe.runner.stores import small_bytes
 from spadpipe.runner.sweep.point import SHARED, PointStages
 from spadpipe.runner.sweep.processes import processes
 from spadpipe.runner.sweep.task import PointTask
-from spadpipe.runner.sweep.work import checked_work
+from spadpipe.runner.sweep.work import SECOND, checked_work
 from spadpipe.stages.sweep import PointResult, join_points
 from spadpipe.stages.table import STAGES
 from spadpipe.store.progress import compute_with_progress, weighed_key
@@ -30,6 +30,10 @@ from spadpipe.store.scheduling import side_by_side, threads_at_hand
 _ALWAYS_STORED = ("render", "ingest", "crop")
 # A task runs on one thread only if a thread's share of the work is this many times as large.
 _LEAST_TASKS_OF_A_THREAD = 4
+# Below the first, tiles gain nothing. Above the second, a task could outlast a queued worker.
+_WORK_OF_A_TASK = (SECOND, 60 * SECOND)
+# Starting a process takes about as long as this.
+_WORTH_A_PROCESS = 2 * SECOND
 
 _log = logging.getLogger("spadpipe")
 
@@ -43,10 +47,10 @@ def computed_sweep(call: Call) -> xr.Dataset:
     with processes(call.cores) as in_a_process:
         spread = partial(_spread, call, in_a_process)
         for stage in _ALWAYS_STORED:
-            spread(stage, dict.fromkeys(_to_store(missing, stage, least=1), 1.0))
+            spread(stage, dict.fromkeys(_to_store(missing, stage, least=1), 10 * SECOND))
         work = checked_work(missing)
-        for stage in ("synthesize", "bin", "theory", "estimate"):
-            spread(stage, dict.fromkeys(_to_store(missing, stage, least=2), 1.0))
+        for stage in ("synthesize", "bin", "theory"):
+            spread(stage, dict.fromkeys(_to_store(missing, stage, least=2), 0.3 * SECOND))
         spread(None, work)
     results = [point.result() for point in plan.points]
     if not all(results):
@@ -79,7 +83,11 @@ def _spread(
     mostly runs Python code. So each of those is one task, for one thread of its own process.
     """
     threads, small = threads_at_hand(), small_bytes(call.compute)
-    most = sum(work.values()) / (_LEAST_TASKS_OF_A_THREAD * threads) if threads > 1 else math.inf
+    most = float(
+        np.clip(sum(work.values()) / (_LEAST_TASKS_OF_A_THREAD * threads), *_WORK_OF_A_TASK)
+    )
+    if sum(work.values()) < _WORTH_A_PROCESS:
+        most = 0
     tasks = {point: PointTask(point, stage, call.drafts.parent, call.compute) for point in work}
     with ThreadPoolExecutor(side_by_side(threads)) as drivers:
         large = [

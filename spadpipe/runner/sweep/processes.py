@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 
 from spadpipe.errors import SpadpipeError
 from spadpipe.interrupts import deaf_to_ctrl_c, stop_if_interrupted
-from spadpipe.lazy import collect_garbage_rarely
+from spadpipe.runner.memory import collect_garbage_rarely
 
 Task = Callable[[], None]
 

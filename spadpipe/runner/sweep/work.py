@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from spadpipe.config.experiment import Point
 from spadpipe.runner.sweep.point import PointStages
 from spadpipe.scene.depth_maps import PRESETS
 from spadpipe.stages.measuring import work_of_a_trial
-from spadpipe.stages.preflight import at_point
-from spadpipe.stages.tiles import TrialLight
+from spadpipe.stages.preflight import checked_share
 from spadpipe.store.zarr_io import open_store
 
-# What the graphs and the theory of one N cost, in the unit of `work_of_a_trial`.
-_WORK_OF_A_RESOLUTION = 3e6
+SECOND = 1e8
+"""About what one core does in a second, in the unit of `work_of_a_trial`."""
+# What the graphs and the theory of one N cost.
+_WORK_OF_A_RESOLUTION = 0.05 * SECOND
 # Stand-ins for what only a scene's file would tell.
 _USUAL_GRID, _USUAL_WINDOW = (512, 512), (0, 30)
 
@@ -33,8 +35,7 @@ def _work(point: PointStages, crops: Callable[[Path], xr.Dataset]) -> float:
         stamps = scene.flux + scene.background * float(np.ptp(scene.window or _USUAL_WINDOW))
     else:
         truth = crops(point.store("crop"))
-        with at_point(point.name):
-            share = TrialLight.of(truth, experiment.bootstrap).share
+        share = checked_share(Point(point.name, experiment), truth)
         cells, draws = truth["tau"].shape, experiment.bootstrap.samples_per_pixel
         stamps = truth["tau"].size * (share * truth.attrs["capture_signal"] if share else draws)
     binned = [cells[-1] / size for size in experiment.bin_sizes or ()]

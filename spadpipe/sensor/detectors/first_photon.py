@@ -15,7 +15,7 @@ from spadpipe.arrays import Floats, Integers
 from spadpipe.config.base import Count
 from spadpipe.jit import borrowing, kernel
 from spadpipe.runs import Runs
-from spadpipe.sampling.generator import State, States, next_bits
+from spadpipe.sampling.generator import State, States, keep_state, next_bits, state_of
 from spadpipe.sampling.simulated import ArrivalLaws, draw_arrivals
 from spadpipe.sensor.detector import Armed, AssumedLight
 from spadpipe.sensor.detectors.tdc import Tdc
@@ -119,11 +119,11 @@ def _draw_first_photons(
     table = np.empty(8 * min(len(times), pulses) + 4, np.int64)
     end = 0
     for row in range(len(counts)):
-        state = (states[row, 0], states[row, 1], states[row, 2], states[row, 3])
+        state = state_of(states, row)
         for trial in range(counts.shape[1]):
             begin = end
             end, state = draw_arrivals(laws, first_pixel + row, state, times, begin)
             end, state = _keep_first_photons(times, begin, end, pulses, state, table)
             counts[row, trial] = end - begin
-        states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+        keep_state(states, row, state)
     return end

@@ -15,14 +15,14 @@ from spadpipe.config.base import Count, Positive
 from spadpipe.errors import SpadpipeError
 from spadpipe.jit import inlined, kernel
 from spadpipe.runs import Runs
-from spadpipe.sampling.generator import State, States, next_share
+from spadpipe.sampling.generator import State, States, keep_state, next_share, state_of
 from spadpipe.sampling.simulated import ArrivalLaws, draw_arrivals
 from spadpipe.sensor.detector import Armed, AssumedLight
 from spadpipe.sensor.detectors.first_photon import first_photon_term
 from spadpipe.sensor.detectors.tdc import Tdc
 
 # Before an exposure the SPAD runs for this many periods or dead times, to forget how it began.
-_WARM_UP = 12
+WARM_UP_PERIODS = 12
 _LONGEST_DEAD_PERIODS = 1000
 _MOST_ROUNDS, _SETTLED = 1000, 1e-6
 _FEW = 16
@@ -178,9 +178,9 @@ def _draw_stamps(
     counts: Integers,
 ) -> int:
     (periods, period, dead_time), end = clock, 0
-    warm_up = _WARM_UP * np.ceil(dead_time / period)
+    warm_up = WARM_UP_PERIODS * np.ceil(dead_time / period)
     for row in range(len(counts)):
-        state = (states[row, 0], states[row, 1], states[row, 2], states[row, 3])
+        state = state_of(states, row)
         for trial in range(counts.shape[1]):
             share, state = next_share(state)
             begin, ready, waiting = end, laws.start + share * dead_time, warm_up
@@ -194,7 +194,7 @@ def _draw_stamps(
                     break
                 waiting -= until
             counts[row, trial] = end - begin
-        states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+        keep_state(states, row, state)
     return end
 
 

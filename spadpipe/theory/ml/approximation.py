@@ -63,6 +63,17 @@ def _shares_lost(pixels: Pixels, receiver: Receiver) -> tuple[Floats, Floats]:
     return delays.mean(before).clip(0, 1), delays.mean(after).clip(0, 1)
 
 
+def chance_of_no_photon(pixels: Pixels, receiver: Receiver) -> Floats:
+    """This one is exact."""
+    if pixels.pool:
+        counts = pixels.pool.counts()
+        return counts.sum(counts.weights * (counts.times == 0))
+    light = pixels.arriving or pixels
+    before, after = _shares_lost(light, receiver)
+    noise = light.floor_scale * receiver.floor.photons(*receiver.window)
+    return np.exp(-light.signal * (1 - before - after).clip(0) - noise)
+
+
 def _filled_width(pixels: Pixels, pulse_width: float) -> Floats:
     """The effective pulse's width with its gaps closed: a step counts as two pulses."""
     delays = pixels.delays

@@ -8,7 +8,7 @@ from spadpipe.sensor.likelihood import TemplateKind
 from spadpipe.sensor.pixels import Pixels
 from spadpipe.sensor.receiver import Receiver
 from spadpipe.theory.accuracy import PixelErrors
-from spadpipe.theory.ml.approximation import Approximation, approximate
+from spadpipe.theory.ml.approximation import Approximation, approximate, chance_of_no_photon
 from spadpipe.theory.ml.grouping import PixelGroup, groups
 from spadpipe.theory.ml.limits import equivalent
 from spadpipe.theory.ml.local import climbing_law, global_law
@@ -50,7 +50,6 @@ def predict_errors(
     if not len(pixels):
         return PixelErrors(*np.empty((5, 0)))
     if pixels.pool:
-        counts = pixels.pool.counts()
         moments = pool_errors(
             pixels,
             receiver,
@@ -58,15 +57,13 @@ def predict_errors(
             climb=climb,
             most_groups=_POOLS_PER_GROUP * most_groups,
         )
-        return PixelErrors(counts.sum(counts.weights * (counts.times == 0)), *moments)
-    light = pixels.arriving or pixels
+        return PixelErrors(chance_of_no_photon(pixels, receiver), *moments)
     rough = approximate(pixels, receiver)
     moments = np.empty((4, len(pixels)))
     most_groups *= _ECHOING_PER_GROUP if pixels.arriving else 1
     for group in groups(rough.features, rough.importance, most=most_groups):
         moments[:, group.members] = _group_errors(pixels, receiver, template, climb, rough, group)
-    noise = light.floor_scale * receiver.floor.photons(*receiver.window)
-    return PixelErrors(np.exp(-rough.seen - noise), *moments)
+    return PixelErrors(chance_of_no_photon(pixels, receiver), *moments)
 
 
 def _group_errors(

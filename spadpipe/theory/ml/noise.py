@@ -24,7 +24,7 @@ BLUR = 2.4
 # Heights beyond the last level wrap round to the first, weakened by e to this power.
 DAMPING = 24.0
 SLOPE_HARMONICS = 10
-NODES_PER_DETAIL = 6
+_LAGS_PER_DETAIL = 6
 # Tilts at which Chernoff's bounds are tried, over the largest score.
 TILTS = np.geomspace(1e-4, 60.0, 48)
 _MOST_EXPONENT = 200
@@ -90,7 +90,7 @@ class PeakShape(NamedTuple):
 def shot_noise(pixel: TabulatedPixel, delay: float, clipped: bool) -> ShotNoise:
     """The stamps within reach of a delay; unless `clipped`, as if the window had no ends."""
     early, late = pixel.support(delay)
-    spacing = max(pixel.detail / NODES_PER_DETAIL, (late - early) / 4096)
+    spacing = max(pixel.detail / _LAGS_PER_DETAIL, (late - early) / 4096)
     lags = np.arange(early + spacing / 4, late, spacing)
     times = np.clip(delay + lags, *pixel.window)
     nudges = pixel.step * np.array([[-1.0], [0.0], [1.0]])

@@ -15,7 +15,7 @@ MOST_STRETCHES = 12
 SHORT_STRETCH = 2.0
 # A new stretch starts where the background or the armed share has changed by this many e-folds.
 STRETCH_CHANGE = 0.25
-LOG_NEGLIGIBLE = -30.0
+_LOG_NO_OUTLIERS = -30.0
 # With fewer laser pulses still live, noise peaks are only rarer, and no different.
 _FEWEST_LIVE = 0.02
 _BESIDE = np.array([-1, 0, 1])
@@ -110,14 +110,14 @@ def outlier_law(pixel: TabulatedPixel, best: float, signal: float) -> Outliers:
     backgrounds = pixel.background(delays) * pixel.armed(delays)
     no_outliers = Outliers(0.0, edges, backgrounds, backgrounds, radius)
     bound = max(map(noise.log_outlier_bound, (owns[cut] for cut in cuts), stretches))
-    if bound < LOG_NEGLIGIBLE:
+    if bound < _LOG_NO_OUTLIERS:
         return no_outliers
 
     def exposed(edges: Floats) -> Floats:
         return np.diff(edges - edges.clip(best - radius, best + radius)).clip(0)
 
     cells = max((edges[-1] - edges[0]) / pixel.detail, 1.0)
-    rare = max(bound - np.log(cells) - 10.0, LOG_NEGLIGIBLE)
+    rare = max(bound - np.log(cells) - 10.0, _LOG_NO_OUTLIERS)
     tops = [noise.ceiling(stretch, rare) for stretch in stretches]
     peaks, contests = list(map(noise.noise_peaks, stretches, tops)), []
     for cut, contender in owns.items():
@@ -130,7 +130,7 @@ def outlier_law(pixel: TabulatedPixel, best: float, signal: float) -> Outliers:
     # A first pass finds the level that decides, where the noise's shape is then looked at.
     firsts = [_wins(rates * exposed(edges)[:, None], below) for _, below, rates in contests]
     wins, (levels, *_) = max(zip(firsts, contests, strict=True), key=lambda pair: pair[0].sum())
-    if wins.sum() < np.exp(2 * LOG_NEGLIGIBLE):
+    if wins.sum() < np.exp(2 * _LOG_NO_OUTLIERS):
         return no_outliers
     decisive = float(wins.sum(axis=0) @ levels / wins.sum())
     shape = noise.peak_shape(stretches[int(wins.sum(axis=1).argmax())], decisive)

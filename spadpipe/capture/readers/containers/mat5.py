@@ -18,8 +18,8 @@ import numpy as np
 
 from spadpipe.capture.readers.containers.strided import packed_strides, strided
 from spadpipe.capture.readers.limits import (
-    MAX_CELLS,
     MAX_LOADED_BYTES,
+    MAX_MAT_CELLS,
     MAX_NESTING,
     MAX_VARIABLES,
     check_limit,
@@ -114,7 +114,7 @@ class _Walker:
         route = route or (name,)
         kind, size = flags & 0xFF, math.prod(shape)
         if kind in (_CELL, _STRUCT, _OBJECT):
-            check_limit(size, MAX_CELLS, what="cells", where=self.path)
+            check_limit(size, MAX_MAT_CELLS, what="cells", where=self.path)
             steps = [None] if kind == _CELL else self._field_names(is_object=kind == _OBJECT)
             for step in steps * min(size, 1):
                 for _ in range(size):

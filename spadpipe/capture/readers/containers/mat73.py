@@ -10,7 +10,12 @@ import h5py
 import numpy as np
 
 from spadpipe.capture.readers.containers.hdf5 import open_file, stored_dataset
-from spadpipe.capture.readers.limits import MAX_CELLS, MAX_LOADED_BYTES, MAX_NESTING, check_limit
+from spadpipe.capture.readers.limits import (
+    MAX_LOADED_BYTES,
+    MAX_MAT_CELLS,
+    MAX_NESTING,
+    check_limit,
+)
 from spadpipe.capture.readers.stored import Index, Stored, is_numeric
 from spadpipe.errors import SpadpipeError
 
@@ -44,7 +49,7 @@ def _walk(path: Path, name: str, node: Any, *, depth: int) -> Iterator[Stored]:
     elif node.dtype == h5py.ref_dtype and node.size == 1:
         yield from _walk(path, name, node.file[node[()].item()], depth=depth + 1)
     elif node.dtype == h5py.ref_dtype:
-        check_limit(math.prod(node.shape), MAX_CELLS, what="cells", where=path)
+        check_limit(math.prod(node.shape), MAX_MAT_CELLS, what="cells", where=path)
         load = functools.partial(_read_cells, path, node.name)
         yield Stored(path, name, node.shape[::-1], np.dtype(object), load, kind="cells")
     elif is_numeric(node.dtype):

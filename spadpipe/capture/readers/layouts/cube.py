@@ -39,6 +39,8 @@ class Cube(Dense):
         if self.options.missing:
             block[is_code(block, self.options.missing)] = 0
         if len(block) > self.length:
+            # A hole in one file takes nothing from the others.
+            block[np.isnan(block)] = 0
             cubes = np.split(block, len(block) // self.length)
             block = sum(cubes[1:], start=cubes[0].astype(np.float64))
         histograms = block.transpose(1, 2, 0).reshape(len(rows) * len(self.columns), -1)

@@ -5,14 +5,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spadpipe.arrays import Floats, Integers
+from spadpipe.arrays import Floats, Integers, Singles
 from spadpipe.estimators.spatial.regularised.occupied import above_background, in_blocks, sure_peaks
 from spadpipe.jit import kernel
 from spadpipe.runs import Runs
-
-Singles = NDArray[np.float32]
 
 _STEP = 0.6
 """The spacing of the delays, in widths of the pulse's sharpest feature, unless there are many."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spadpipe.arrays import Booleans, Floats
-from spadpipe.estimators.spatial.regularised.histograms import Histograms, Singles
+from spadpipe.arrays import Booleans, Floats, Singles
+from spadpipe.estimators.spatial.regularised.histograms import Histograms
 from spadpipe.jit import kernel
 
 FINE = 16
@@ -50,14 +50,14 @@ def template_of(
     return Template(density, score, reach, float(density @ score**2 / FINE) ** -0.5)
 
 
-class Light(NamedTuple):
+class PixelLight(NamedTuple):
     """Each pixel's signal photons, and its background photons in the whole window."""
 
     signal: Floats
     background: Floats
 
 
-def likelihoods(data: Histograms, template: Template, light: Light) -> Singles:
+def likelihoods(data: Histograms, template: Template, light: PixelLight) -> Singles:
     """Each pixel's likelihood at each delay, with a maximum of 1."""
     levels = np.exp(np.arange(_LOWEST, _HIGHEST + _LEVEL / 2, _LEVEL))
     rows = np.log1p(levels[:, None] * template.density[::-FINE]).astype(np.float32)
@@ -84,7 +84,7 @@ def _likelihoods(counts: Singles, rows: Singles, own: Floats, shared: Floats) ->
 
 
 @kernel
-def local_fits(data: Histograms, template: Template, light: Light, places: Floats) -> Floats:
+def local_fits(data: Histograms, template: Template, light: PixelLight, places: Floats) -> Floats:
     """Near each pixel's place among the delays, one scoring step of its likelihood.
 
     The rows are the place that its photons suggest, the inverse of that place's variance, and its
@@ -115,14 +115,14 @@ def local_fits(data: Histograms, template: Template, light: Light, places: Float
     return fits
 
 
-def first_light(data: Histograms, active: Booleans) -> Light:
+def first_light(data: Histograms, active: Booleans) -> PixelLight:
     """The same light in every pixel, from the summed histogram alone."""
     background = max(float(data.totals.sum()) - data.signal, 0.02 * data.signal)
     even = np.ones(active.size) / active.sum()
-    return Light(data.signal * even, background * even)
+    return PixelLight(data.signal * even, background * even)
 
 
-def light_given(data: Histograms, signal: Floats, active: Booleans) -> Light:
+def light_given(data: Histograms, signal: Floats, active: Booleans) -> PixelLight:
     """Smooth maps of the light, given the photons of each pixel that lie on its surface."""
     from scipy.ndimage import gaussian_filter
 
@@ -141,4 +141,4 @@ def light_given(data: Histograms, signal: Floats, active: Booleans) -> Light:
         )
         return ((near.clip(0) + _PRIOR_PHOTONS) / (pixels + _PRIOR_PHOTONS / mean)).ravel()
 
-    return Light(smooth(signal), smooth(background))
+    return PixelLight(smooth(signal), smooth(background))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from spadpipe.arrays import Floats
+from spadpipe.arrays import Floats, Singles
 from spadpipe.estimators.spatial.method import Frame
-from spadpipe.estimators.spatial.regularised.histograms import Histograms, Singles, histograms
+from spadpipe.estimators.spatial.regularised.histograms import Histograms, histograms
 from spadpipe.estimators.spatial.regularised.likelihood import (
-    Light,
+    PixelLight,
     Template,
     first_light,
     light_given,
@@ -82,7 +82,7 @@ def _fitted_template(data: Histograms, frame: Frame) -> tuple[Template, float]:
 
 def _posterior(
     data: Histograms, template: Template, spread: float, frame: Frame
-) -> tuple[Singles, Light]:
+) -> tuple[Singles, PixelLight]:
     """Two passes of belief propagation. The second knows the light and the edges from the first."""
     shape, light = frame.active.shape, first_light(data, frame.active)
     prior = pair_prior(spread, _EDGE_HEIGHT * template.width, _ANYWHERE)
@@ -126,7 +126,7 @@ def _refined(
     data: Histograms,
     template: Template,
     spread: float,
-    light: Light,
+    light: PixelLight,
     posterior: Singles,
     shape: tuple[int, ...],
 ) -> tuple[Floats, Floats]:

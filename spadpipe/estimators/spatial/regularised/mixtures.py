@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from spadpipe.arrays import Floats
-from spadpipe.estimators.spatial.regularised.histograms import Histograms, Singles
-from spadpipe.estimators.spatial.regularised.likelihood import FINE, Light, Template
+from spadpipe.arrays import Floats, Singles
+from spadpipe.estimators.spatial.regularised.histograms import Histograms
+from spadpipe.estimators.spatial.regularised.likelihood import FINE, PixelLight, Template
 from spadpipe.jit import kernel
 
 _ROUNDS = 5
@@ -72,7 +72,7 @@ def _fit_shares(
 
 
 @kernel
-def mixed_delays(data: Histograms, template: Template, light: Light, places: Floats) -> Floats:
+def mixed_delays(data: Histograms, template: Template, light: PixelLight, places: Floats) -> Floats:
     """For each pixel, its mean delay as a mixture of surfaces, and the chance that it is one.
 
     The surfaces are its own, those of its neighbours, and any that its photons leave no doubt of.

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spadpipe.arrays import Floats
-from spadpipe.estimators.spatial.regularised.histograms import Singles
+from spadpipe.arrays import Floats, Singles
 from spadpipe.jit import kernel
 
 DOWN = np.array([0, 1, 1, 1, 0, -1, -1, -1])
