@@ -8,7 +8,8 @@ import xarray as xr
 
 from spadpipe.estimators.labels import is_oracle
 from spadpipe.report.curves import THEORIES
-from spadpipe.report.markup import number, rms_error
+from spadpipe.report.digits import number
+from spadpipe.report.markup import rms_error
 from spadpipe.report.protocol import by_metric, conditions
 from spadpipe.report.reading import true_mse
 

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from spadpipe.arrays import Floats
 from spadpipe.report import style
-from spadpipe.report.markup import number
+from spadpipe.report.digits import number
 from spadpipe.report.reading import Scale, cell_name, extremes
 
 _LONGEST_WRITTEN_SIDE = 10

@@ -123,4 +123,6 @@ def _information(pixels: Pixels, receiver: Receiver) -> Floats:
         * receiver.step
         / receiver.pulse.width
     )
-    return cells.signal.sum(receiver.detector.information(photons, cells.slope, cells.armed))
+    # Where a pulse ends abruptly, its table can have a slope in a cell that has no light.
+    slope = cells.slope * (cells.signal.weights > 0)
+    return cells.signal.sum(receiver.detector.information(photons, slope, cells.armed))

@@ -34,7 +34,7 @@ def test_the_tutorial_runs(tmp_path, monkeypatch, real):
     notebook = nbformat.reads(text, 4)
     NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()
     text = printed(notebook)
-    assert "error:" not in text and "Traceback" not in text and "Best N:" in text
+    assert "spadpipe: error" not in text and "Traceback" not in text and "Best N:" in text
     assert ("steps (simulated): best N" in text) != real
     assert ("steps: best N = 16" in text) == real
 

@@ -25,7 +25,8 @@ def test_real_exposures_of_the_bonn_captures(real_capture, name):
     np.testing.assert_allclose(real["mse_predicted"], real["mse"], rtol=0.3)
     np.testing.assert_allclose(real["outlier_rate_predicted"][-1], real["outlier_rate"][-1], 0.2)
     assert real.attrs["best_n"]["measured"] == best
-    paper = spadpipe.analyse(keys | {"bootstrap": {}, "estimator": {"method": "mean"}})
+    papers_protocol = {"bootstrap": {}, "estimator": {"method": "mean"}, "resolutions": [best, 32]}
+    paper = spadpipe.analyse(keys | papers_protocol)
     warnings = " ".join(paper.attrs["warnings"])
     assert paper.attrs["best_n"]["measured"] == 32 and "do not bin" not in warnings
     assert "favour N = " in warnings and "draw: exposure" in warnings

@@ -105,6 +105,7 @@ def test_the_one_pass_over_plain_pixels_agrees_with_the_general_tables(pulse, ba
     delays = Runs.from_lengths([2, 3, 1], [20, 20.31, 18, 19.5, 24, 0.2], [1, 1, 1, 2, 3, 1])
     pixels = Pixels(delays=delays, signal=np.array([50.0, 5, 9]), floor_scale=np.ones(3))
     receiver = Receiver(pulse=pulse, window=(0, 60), floor=Floor(uniform=background))
-    np.testing.assert_allclose(
-        fisher_information(pixels, receiver), fisher._information(pixels, receiver), rtol=1e-6
-    )
+    found = fisher_information(pixels, receiver)
+    np.testing.assert_allclose(found, fisher._information(pixels, receiver), rtol=1e-6)
+    # Information is convex, so spreading a pixel's light over several delays cannot add any.
+    assert np.all(found[:2] < fisher_information(Pixels.flat(20, signal=[50, 5]), receiver))

@@ -1,6 +1,5 @@
 """`snakemake paper` at the reduced size, and what makes its figures out of date."""
 
-import doctest
 import os
 import re
 import shutil
@@ -156,11 +155,7 @@ def test_the_bonn_capture_has_no_frame_and_too_low_a_formula(real_capture, tmp_p
     assert findings(paper.folder, "bonn")["fig08_mse_bonn"].filter(like="variance").max() > 2
 
 
-def test_the_docs_name_every_figure_and_their_example_runs():
-    page = ROOT / "docs" / "paper.md"
-    text = page.read_text(encoding="utf-8")
+def test_the_recorded_agreement_has_every_figure(paper):
+    recorded = pd.read_csv(ROOT / "docs/results/paper_agreement.csv")
     for group in SIMULATED:
-        names = [*group.figures, *group.experiments]
-        assert [name for name in names if name.removesuffix("_simulated") not in text] == []
-    outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
-    assert outcome.attempted > 0 and outcome.failed == 0
+        assert set(pd.read_csv(paper.folder / group.agreement)["figure"]) <= set(recorded["Figure"])

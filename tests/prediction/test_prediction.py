@@ -16,7 +16,7 @@ from spadpipe.scene.background import Floor
 from spadpipe.scene.pulses import AsymmetricPulse, GaussianPulse
 from spadpipe.sensor.pixels import Pixels, Pool
 from spadpipe.sensor.receiver import Receiver
-from spadpipe.stages.chain import analyse
+from spadpipe.stages.analyse import analyse
 from spadpipe.theory.ml.errors import predict_errors
 from spadpipe.theory.ziv_zakai import ziv_zakai
 

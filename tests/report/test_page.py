@@ -10,7 +10,7 @@ import yaml
 
 from spadpipe.config.loading import load_experiment
 from spadpipe.report.answer import answer, distance, verdicts
-from spadpipe.report.markup import number
+from spadpipe.report.digits import number
 from spadpipe.report.page import write_report
 from spadpipe.report.provenance import config_text
 from spadpipe.runner.plan import Plan

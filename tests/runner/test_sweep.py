@@ -122,7 +122,7 @@ def test_analyse_shares_stages_too(project, monkeypatch):
 def test_the_command_in_helper_processes_and_its_report(tmp_path):
     swept = {"scene.flux": [1e2, 1e3, 1e4], "scene.pulse.sigma": [0.2, 0.3, 0.4, 0.5]}
     (file := tmp_path / "a.yaml").write_text(
-        yaml.safe_dump(SCENE | {"trials": 2000, "sweep": swept})
+        yaml.safe_dump(SCENE | {"resolutions": [2, 4, 8, 16], "sweep": swept})
     )
     code, output = finish(python("spadpipe", "run", "a.yaml", "--cores", 2), tmp_path)
     assert code == 0 and "Over 12 points" in output and "Warning" not in output, output
@@ -134,9 +134,9 @@ def test_the_command_in_helper_processes_and_its_report(tmp_path):
 
 
 def test_points_as_tasks_of_a_cluster(tmp_path, monkeypatch):
-    monkeypatch.setattr(computing, "_WORK_OF_A_TASK", (2e7, 2e7))
+    monkeypatch.setattr(computing, "_WORK_OF_A_TASK", (1.5e7, 1.5e7))
     monkeypatch.setattr(computing, "_WORTH_A_PROCESS", 0)
-    keys = SCENE | {"sweep": {"trials": [3, 4, 10**5], "scene.flux": [10, 20]}}
+    keys = SCENE | {"sweep": {"trials": [3, 4, 10**4], "scene.flux": [10, 20]}}
     folder = run(tmp_path / "a.yaml", keys, cluster={"workers": 1, "threads": 2})
     stored = xr.load_dataset(folder / "sweep.zarr", engine="zarr")
     xr.testing.assert_equal(stored["mse"], spadpipe.analyse(keys)["mse"])

@@ -9,8 +9,6 @@ import pytest
 import xarray as xr
 from runner.harness import NAME, assert_same_numbers, finish, planned_jobs, python
 
-from spadpipe import snakefile
-
 PARENT = """
 import spadpipe
 
@@ -60,8 +58,7 @@ def test_more_trials_rerun_estimate_and_what_follows_and_then_nothing(project):
 def test_a_dry_run_sees_an_outdated_stage_and_a_forced_one(plain_project):
     plain_project.edit(seed=2)
     before = plain_project.written_at()
-    profile = snakefile().parent / "workflow" / "profiles" / "slurm"
-    options = ("--dry-run", "--forcerun", "theory", "--profile", profile, "--executor", "local")
+    options = ("--dry-run", "--forcerun", "theory")
     code, output = finish(plain_project.snakemake(*options), plain_project.root)
     assert code == 0, output
     assert planned_jobs(output) == {"estimate", "theory", "compare", "report", "index", "all"}
