@@ -46,10 +46,10 @@ def tiles(binned: xr.Dataset, tile_sizes: Sequence[int]) -> list[list[Tile]]:
     chunks = {"pixel": np.concatenate(sizes)}
     for dim, length in _LENGTH_OF.items():
         if length in binned:
-            by_tile = da.asarray(binned[length].data).rechunk((tuple(chunks["pixel"]),))
+            by_tile = _lazy(binned[length]).rechunk((tuple(chunks["pixel"]),))
             chunks[dim] = by_tile.map_blocks(np.sum, keepdims=True, chunks=(1,)).compute()
     parts = {
-        str(name): da.asarray(variable.data).rechunk((tuple(chunks[dim]),)).to_delayed()
+        str(name): _lazy(variable).rechunk((tuple(chunks[dim]),)).to_delayed()
         for name, variable in binned.data_vars.items()
         if (dim := str(variable.dims[0])) in chunks
     }
@@ -63,6 +63,11 @@ def tiles(binned: xr.Dataset, tile_sizes: Sequence[int]) -> list[list[Tile]]:
         ]
         for own in sizes
     ]
+
+
+def _lazy(variable: xr.DataArray) -> da.Array:
+    """Dask would otherwise hash an array in memory, only to name it."""
+    return variable.data if variable.chunks else da.from_array(variable.data, -1, name=False)
 
 
 def chosen_pixels(arrays: TileArrays, chosen: Booleans) -> dict[str, Any]:

@@ -84,7 +84,7 @@ def _integrals(
     """Σ ṡ² / (s + background) over each effective pulse s that is short and within the window."""
     sums, (pulse, slope) = np.full(len(centres), np.nan), shapes
     nodes = np.zeros(_MOST_NODES + SPARE_NODES + 2)
-    heights, slopes = np.empty((2, len(nodes) + len(pulse)))
+    heights, slopes = np.zeros(len(nodes) + len(pulse)), np.zeros(len(nodes) + len(pulse))
     for pixel in range(len(centres)):
         first, end = delays.offsets[pixel], delays.offsets[pixel + 1]
         low, high = delays.times[first], delays.times[end - 1]
@@ -97,7 +97,6 @@ def _integrals(
             total += delays.weights[entry]
         used = int(position) + SPARE_NODES
         length = used + len(pulse) - 1
-        heights[:length], slopes[:length] = 0, 0
         for node in range(used):
             weight, nodes[node] = nodes[node] / total, 0
             for lag in range(len(pulse) if weight else 0):
@@ -106,10 +105,10 @@ def _integrals(
                 slopes[at] += weight * slope[np.uint64(lag)]
         integral, background = 0.0, backgrounds[pixel]
         for lag in range(length):
-            at = np.uint64(lag)
+            height, change = heights[np.uint64(lag)], slopes[np.uint64(lag)]
             # The cubics ring below zero beside a pulse that ends abruptly. No light is there.
-            square = slopes[at] * slopes[at] if heights[at] > 0 else 0.0
-            integral += square / (max(heights[at], 0.0) + background)
+            integral += (change * change if height > 0 else 0.0) / (abs(height) + background)
+            heights[np.uint64(lag)] = slopes[np.uint64(lag)] = 0
         sums[pixel] = integral
     return sums
 
