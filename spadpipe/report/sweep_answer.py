@@ -88,7 +88,7 @@ def sweep_answer(sweep: xr.Dataset) -> tuple[str, str]:
     """The two parts of the answer: the range of the best N, and its trends."""
     best, measured = sweep["best_n"], int(sweep["best_n"].count())
     if not measured:
-        return "Nothing could be measured at any point", "."
+        return "Nothing could be measured at any point.", ""
     points = f"{measured:,} point{'s' * (measured > 1)}"
     low, high = int(best.min()), int(best.max())
     span = f"is {low}" if low == high else f"runs from {low} to {high}"
@@ -96,12 +96,12 @@ def sweep_answer(sweep: xr.Dataset) -> tuple[str, str]:
         measured < best.size
     )
     rest += [
-        f" It goes as {trend.key} to the power {trend.exponent:.3f} ± {trend.standard_error:.3f}"
+        f" The best N goes as {trend.key} to the power {trend.exponent:.3f} ± {trend.standard_error:.3f}"
         f"{f' at {trend.where}' if trend.where else ''}."
         for trend in trends(sweep)
     ]
     lead = f"Over {points}, the best N{by_metric(sweep.attrs)} {span}{''.join(_conditions(sweep))}"
-    return lead, "." + "".join(rest)
+    return lead + ".", "".join(rest)
 
 
 def _conditions(sweep: xr.Dataset) -> Iterator[str]:
@@ -115,6 +115,8 @@ def _conditions(sweep: xr.Dataset) -> Iterator[str]:
     }.items():
         if any(holds):
             yield f", {'' if all(holds) else 'partly '}{words}"
+    if doubtful := int(sweep["n_with_rare_outliers"].count()):
+        yield f", though at {doubtful:,} of them the trials were too few to meet the rare outliers"
     if len(set(sweep["chosen_by"].values.flat)) > 1:
         yield ", by each point's own metric"
 
@@ -125,7 +127,7 @@ def sweep_warnings(sweep: xr.Dataset) -> list[str]:
     own = [set(text.splitlines()) - set(common) for text in sweep["warnings"].values.flat]
     if count := sum(map(bool, own)):
         common.append(
-            f"There are further warnings at {count:,} of the {len(own):,} points. The report's "
+            f"Single points have warnings too, {count:,} of the {len(own):,}. The report's "
             "table shows them, and so does the variable `warnings` of sweep.zarr."
         )
     return common

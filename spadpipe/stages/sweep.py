@@ -22,6 +22,9 @@ SWEEP: Schema = {
     "best_n_paper": Variable(_KEYS, "pixels", "the best N by mse_paper"),
     "best_n_crb": Variable(_KEYS, "pixels", "the best N by mse_crb"),
     "n_closed_form": Variable(_KEYS, "pixels", "the paper's optimum, which need not be whole"),
+    "n_with_rare_outliers": Variable(
+        _KEYS, "pixels", "the predicted N, where best_n only won for lack of trials; else NaN"
+    ),
     "estimator_label": Variable(_KEYS, RATIO, "the estimator, which says if it is an oracle"),
     "processing": Variable(_KEYS, RATIO, "what follows the pixels' estimates, in words"),
     "draw": Variable(_KEYS, RATIO, "captures: the kind of trial"),
@@ -49,6 +52,7 @@ class PointResult(NamedTuple):
         best = {f"best_n_{key}".removesuffix("_measured"): attrs["best_n"][key] for key in CURVES}
         return {name: math.nan if n is None else n for name, n in best.items()} | {
             "n_closed_form": attrs["n_closed_form"] or math.nan,
+            "n_with_rare_outliers": attrs.get("n_with_rare_outliers", math.nan),
             "estimator_label": attrs["estimator"],
             "processing": attrs["processing"],
             "draw": attrs["draw"] or "",

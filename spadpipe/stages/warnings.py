@@ -112,9 +112,9 @@ def _too_few_trials(comparison: xr.Dataset) -> Iterator[str]:
         needed = math.ceil(ENOUGH_EVENTS / events)
         yield (
             f"At N = {n} rare outliers should make {share:.0%} of the MSE, but {trials:,} "
-            f"trials expect only {events * trials:.2g} of them, so `mse` and `mse_se` are "
-            f"mostly luck there, and usually too low. About {needed:,} trials are needed; "
-            "until then trust `mse_predicted`."
+            f"trials expect only {events * trials:.2g} of them. That part of `mse` is then "
+            f"uncertain, more than `mse_se` shows, and usually too low. About {needed:,} trials "
+            "are needed; until then trust `mse_predicted`."
         )
 
 

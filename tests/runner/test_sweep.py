@@ -218,8 +218,8 @@ def test_the_answer_owns_up_to_coarse_steps_processing_and_empty_points():
     keys["estimator"] = {"method": "mean", "empty": "skip"}
     swept = {"scene.flux": [1e-9, 50, 200, 800], "spatial.upsample": ["nearest", "bilinear"]}
     lead, rest = sweep_answer(spadpipe.analyse(keys | {"sweep": swept}))
-    assert lead.startswith("Over 6 points") and lead.endswith("partly after processing")
-    assert rest == ". Nothing could be measured at 2 more."
+    assert lead.startswith("Over 6 points") and lead.endswith("partly after processing.")
+    assert rest == " Nothing could be measured at 2 more."
 
 
 @pytest.mark.parametrize(("name", "exponent"), [("1d", 1 / 3), ("2d", 1 / 4)])
