@@ -96,8 +96,8 @@ def sweep_answer(sweep: xr.Dataset) -> tuple[str, str]:
         measured < best.size
     )
     rest += [
-        f" The best N goes as {trend.key} to the power {trend.exponent:.3f} ± {trend.standard_error:.3f}"
-        f"{f' at {trend.where}' if trend.where else ''}."
+        f" The best N goes as {trend.key} to the power {trend.exponent:.3f} ± "
+        f"{trend.standard_error:.3f}{f' at {trend.where}' if trend.where else ''}."
         for trend in trends(sweep)
     ]
     lead = f"Over {points}, the best N{by_metric(sweep.attrs)} {span}{''.join(_conditions(sweep))}"

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from readers.capture_files import BINS, CUBE, NO_PHOTON, STACK, counted, photons_of, read
 
+from spadpipe.capture.readers.containers import strided
+from spadpipe.capture.readers.containers.registry import variables_in
 from spadpipe.config.capture import Capture, CaptureOptions
 from spadpipe.errors import SpadpipeError
 from spadpipe.stages import ingest as stage
@@ -216,3 +218,14 @@ def test_public_captures_match_their_libraries(name, variable, real_capture):
     np.testing.assert_array_equal(dataset["run_length"], np.count_nonzero(cube, axis=2))
     np.testing.assert_array_equal(dataset["time"], np.nonzero(cube)[2])
     np.testing.assert_array_equal(dataset["count"], cube[cube != 0])
+
+
+@pytest.mark.parametrize("dtype", ["<u2", ">i4"])
+@pytest.mark.parametrize("columns", [slice(0, 300), slice(5, 290)])
+def test_a_band_of_every_frame_is_read_as_numpy_cuts_it(tmp_path, monkeypatch, dtype, columns):
+    monkeypatch.setattr(strided, "_MAPPED_BYTES", 10_000)
+    frames = np.random.default_rng(0).integers(0, 4096, (9, 16, 300)).astype(dtype)
+    np.save(tmp_path / "frames.npy", frames)
+    (stored,) = variables_in(tmp_path / "frames.npy").values()
+    index = slice(2, 8), slice(3, 6), columns
+    np.testing.assert_array_equal(stored.read(index), frames[index])

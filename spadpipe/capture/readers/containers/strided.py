@@ -13,6 +13,7 @@ from spadpipe.capture.readers.stored import Index, Stored, truncated
 # Mapped pages count as resident memory, so a scattered read maps this much at a time.
 _MAPPED_BYTES = 16 * 2**20
 _CACHE_LINE = 64
+_SHORTEST_READ = 1024
 
 
 def packed_strides(shape: tuple[int, ...], itemsize: int, *, fortran: bool) -> tuple[int, ...]:
@@ -59,11 +60,25 @@ def _read(
     slowest_first = np.argsort(strides, kind="stable")[::-1]
     strides = tuple(strides[axis] for axis in slowest_first)
     block = np.empty([shape[axis] for axis in slowest_first], dtype)
+    is_packed = strides[1:] == block.strides[1:]
+    if is_packed and _SHORTEST_READ <= block.strides[0] <= min(strides[0] / 4, _MAPPED_BYTES):
+        _read_slices(path, offset, strides[0], block)
+        return block.transpose(np.argsort(slowest_first))
     step = max(1, _MAPPED_BYTES // strides[0])
     for start in range(0, len(block), step):
         part = block[start : start + step]
         part[...] = _mapped(path, dtype, offset + start * strides[0], part.shape, strides)
     return block.transpose(np.argsort(slowest_first))
+
+
+def _read_slices(path: Path, offset: int, stride: int, block: NDArray[Any]) -> None:
+    """For a small part of each frame. Mapping would also map all the pages between those."""
+    target, size = memoryview(block.reshape(-1).view(np.uint8).data), block.strides[0]
+    with path.open("rb", buffering=0) as file:
+        for index in range(len(block)):
+            file.seek(offset + index * stride)
+            if file.readinto(target[index * size : (index + 1) * size]) != size:
+                raise truncated(path, needed=offset + index * stride + size)
 
 
 def _mapped(
