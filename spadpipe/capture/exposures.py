@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from spadpipe.capture.crop.faults import Flag
-from spadpipe.capture.crop.period import gate_in_period
+from spadpipe.capture.crop.period import gate_of
 from spadpipe.capture.crop.pseudo_truth import pseudo_truth
 from spadpipe.capture.crop.warnings import MASKED
 from spadpipe.capture.model.delays import lone_errors, noise_factor, surrounded
@@ -52,9 +52,7 @@ def modelled_truth(photons: xr.Dataset, settings: Crop, *, echoes: bool) -> Trut
 
 def exposure_truth(photons: xr.Dataset, settings: Crop) -> Truth:
     """`modelled_truth` from photons that no trial gets, with the photons that trials do get."""
-    gate = settings.gate or photons.attrs["window"]
-    if settings.gate and photons.attrs.get("periodic"):
-        gate = gate_in_period(gate, photons.attrs["window"])
+    gate = gate_of(photons, settings) or photons.attrs["window"]
     if "reference" in photons:
         arrays, attrs = modelled_truth(photons, settings, echoes=True)
         arrays |= split_photons(photons, gate, pool_share=1)[1]

@@ -46,11 +46,12 @@ class WorkflowConfig(Compute):
 
 def load_config(overrides: Mapping[str, Any], file: str | Path | None = None) -> WorkflowConfig:
     """The config file, by default the one that comes with spadpipe, with some keys replaced."""
-    if file is None:
-        _warn_of_unused_files(file := bundle_root() / "config" / "config.yaml", overrides)
-    file = Path(file)
-    # Names on a command line mean the working folder first.
+    is_default = file is None
+    file = Path(bundle_root() / "config" / "config.yaml" if file is None else file)
     content = read_yaml(file)
+    if is_default:
+        _warn_of_unused_files(content, overrides)
+    # Names on a command line mean the working folder first.
     named = overrides.get("experiments", content.get("experiments")) != content.get("experiments")
     folders = (Path.cwd(), file.parent) if named else (file.parent, Path.cwd())
     return checked(
@@ -62,13 +63,13 @@ def load_config(overrides: Mapping[str, Any], file: str | Path | None = None) ->
     )
 
 
-def _warn_of_unused_files(used: Path, overrides: Mapping[str, Any]) -> None:
+def _warn_of_unused_files(used: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
     """A file at hand is not read unasked, since it may submit jobs or name another's scheduler."""
     for file in (Path("config.yaml"), Path("config", "config.yaml")):
         with contextlib.suppress(SpadpipeError):
             content = read_yaml(file) if file.is_file() else {}
             keys = content.keys() & WorkflowConfig.model_fields.keys() - overrides.keys()
-            unused = [key for key in sorted(keys) if content[key] != read_yaml(used).get(key)]
+            unused = [key for key in sorted(keys) if content[key] != used.get(key)]
             if unused:
                 logging.getLogger("spadpipe").warning(
                     "Warning: %s sets %s, but this run does not read it. To use it, add `--config "

@@ -1,7 +1,8 @@
 """The answer to a design, and its map over signal and background, as Datasets."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,9 +79,9 @@ def _curve(setup: Setup) -> ErrorCurve:
     return SimulatedCurve(setup)
 
 
-def _start(setup: Setup, light: Light) -> int | None:
-    """A simulation starts from where theory puts the best of unprocessed pixels."""
-    return best_n(ErrorCurve(setup), light, halvings=1) if simulates(setup) else None
+def _starts(setup: Setup) -> Callable[[Light], int | None]:
+    """A simulation starts from where theory puts the best of unprocessed pixels in that light."""
+    return partial(best_n, ErrorCurve(setup), halvings=1) if simulates(setup) else lambda _: None
 
 
 def design_sensor(design: DesignSource, *, target_error: str | None = None) -> xr.Dataset:
@@ -114,10 +115,11 @@ def answer(setup: Setup, *, target_error: str | None = None) -> Answer:
     with speaking_of(setup.name):
         curve = _curve(setup)
         light = curve.own_light
+        start = _starts(setup)(light)
         if target is None:
-            n = best_n(curve, light, start=_start(setup, light))
+            n = best_n(curve, light, start=start)
         else:
-            signal, n = least_signal(curve, light, target, _start(setup, light))
+            signal, n = least_signal(curve, light, target, start)
             light = light._replace(signal=signal)
         values = _error_values(curve, light, n) | _chip_values(setup, curve, light, n)
         notes = [*setup.warnings, *setup.truth.attrs["warnings"], *warnings(setup, curve, light, n)]
@@ -215,12 +217,12 @@ def design_map(
         check_photons("The map", level, backgrounds.max())
 
     def cell(light: Light) -> tuple[float, ...]:
-        n = best_n(curve, light, halvings=2, start=_start(setup, light))
+        n = best_n(curve, light, halvings=2, start=start_in(light))
         point = curve.at(n, light)
         return n, _millimetres(point.mse), point.outlier_rate, curve.paper_n(light.signal)
 
     with speaking_of(setup.name):
-        curve = _curve(setup)
+        curve, start_in = _curve(setup), _starts(setup)
         table = [[cell(Light(s, b / setup.period)) for s in signals] for b in backgrounds]
     best, error, outliers, paper = np.moveaxis(np.array(table), -1, 0)
     arrays = {

@@ -229,7 +229,6 @@ def _depth_maps(design: Design) -> SurfaceMaps:
         raise SpadpipeError(
             f"scene: its depths run from {nearest:.4g} to {farthest:.4g} m, but only those between "
             f"{gate[0]:.4g} and {gate[1]:.4g} m are recorded. Check `unit`, `missing`, "
-            "`repetition_rate` and `range_gate`."
-            + "".join(f" {doubt}" for doubt in maps.warnings if "`missing: [" in doubt)
+            "`repetition_rate` and `range_gate`." + maps.missing_hint
         )
     return maps

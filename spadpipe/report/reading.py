@@ -121,3 +121,8 @@ def true_mse(comparison: xr.Dataset) -> xr.DataArray:
         .fillna(comparison["mse"])
         .clip(min=0)
     )
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """At most so many of `count` places, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()

@@ -18,7 +18,7 @@ from spadpipe.estimators.labels import is_oracle
 from spadpipe.report import style
 from spadpipe.report.curves import resolution_axis
 from spadpipe.report.maps import draw_table
-from spadpipe.report.reading import true_mse
+from spadpipe.report.reading import evenly, true_mse
 from spadpipe.report.style import Exhibit
 from spadpipe.report.sweep_answer import at_best, is_inside, is_numeric, rms_errors, varied
 
@@ -34,7 +34,8 @@ def key_exhibits(sweep: xr.Dataset, key: str) -> Iterator[Exhibit]:
     # One line for each value of the first other key. The rest are held in the middle.
     lines = others[0] if others else None
     held, rest = _middle(sweep, others), _middle(sweep, others[1:])
-    some, (errors, label) = sweep.sel(rest), _errors(sweep.sel(rest))
+    some = sweep.sel(rest)
+    errors, label = _errors(some)
     figure = _against(some, some["best_n"], key, lines, "Best N", some["best_n_predicted"])
     caption = (
         "Dots are measured, and dashes are predicted. A hollow dot lies at an end of the tried N, "
@@ -91,10 +92,6 @@ def _panel(sweep: xr.Dataset, title: str) -> tuple[Figure, Axes]:
     return figure, ax
 
 
-def _evenly(count: int, most: int) -> list[int]:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
-
-
 def _leaving_out(sweep: xr.Dataset, key: str | None) -> str:
     if key and sweep.sizes[key] > _MOST_LINES:
         return f" It shows {_MOST_LINES} of the {sweep.sizes[key]} values of {key}."
@@ -123,7 +120,7 @@ def _lines(sweep: xr.Dataset, key: str) -> Iterator[tuple[int, str, Any]]:
     """The place, label and colour of some values of a key."""
     values, labels = sweep[key].values.tolist(), _labels(sweep[key])
     order = np.argsort(values) if is_numeric(sweep, key) else np.arange(len(values))
-    chosen = order[_evenly(len(values), _MOST_LINES)]
+    chosen = order[evenly(len(values), _MOST_LINES)]
     ramp = colormaps[style.SEQUENTIAL](np.linspace(0, 0.85, len(chosen)))
     for place, colour in zip(
         chosen, ramp if is_numeric(sweep, key) else style.PALETTE, strict=False

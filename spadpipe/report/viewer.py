@@ -22,6 +22,7 @@ from spadpipe.report.reading import (
     delay_scale,
     error_map,
     error_scale,
+    evenly,
     shown_n,
     thinned,
 )
@@ -90,7 +91,7 @@ def viewer(truth: xr.Dataset, estimates: xr.Dataset, comparison: xr.Dataset) -> 
 def _resolutions(comparison: xr.Dataset) -> list[int]:
     """All swept N; of a long sweep, an even choice and every best N."""
     swept = comparison["n"].to_numpy()
-    chosen = swept[np.linspace(0, len(swept) - 1, _MOST_STEPS).round().astype(int)]
+    chosen = swept[evenly(len(swept), _MOST_STEPS)]
     return sorted({*chosen.tolist(), *filter(None, comparison.attrs["best_n"].values())})
 
 

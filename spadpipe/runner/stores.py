@@ -1,4 +1,4 @@
-"""Between a stage and the disk: reading its inputs, and writing its store among its drafts."""
+"""Between a stage and the disk: writing its store, through memory if it is small."""
 
 from spadpipe.config.compute import Compute
 from spadpipe.runner.calls import CALLS, Call

@@ -75,6 +75,10 @@ class Detector(Section):
         """The spacing of the times that a stamp can take, or 0 if it can take any."""
         return 0.0
 
+    def widened(self, width: float) -> float:
+        """A pulse's standard deviation, once its stamps are rounded to bins."""
+        return math.hypot(width, self.bin_width / math.sqrt(12))
+
     def lattice(self, start: float) -> tuple[float, float]:
         """The first time and the spacing on which stamps may lie, in a window from `start`.
 

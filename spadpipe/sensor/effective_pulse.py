@@ -168,7 +168,7 @@ def gaussian_pulses(pixels: Pixels, receiver: Receiver, shift: float = 0.0) -> R
     0.798
     """
     tdc_bin = receiver.detector.bin_width
-    sigma = pixels.effective_width(math.hypot(receiver.pulse.width, tdc_bin / math.sqrt(12)))
+    sigma = pixels.effective_width(receiver.detector.widened(receiver.pulse.width))
     reach = np.ceil((GAUSSIAN_REACH * sigma + tdc_bin / 2) / receiver.step).astype(np.int64)
     offsets, lags = _lag_grid(pixels, -reach, 2 * reach + 1, receiver.step)
     return Runs(offsets, lags, gaussian_density(lags - shift, np.repeat(sigma, 2 * reach + 1)))

@@ -31,6 +31,11 @@ class SurfaceMaps(NamedTuple):
     source: Stored | None
     """The map of delays, unless it is a preset."""
 
+    @property
+    def missing_hint(self) -> str:
+        """For an error about delays out of range: the warnings that propose `missing`, if any."""
+        return "".join(f" {warning}" for warning in self.warnings if "`missing: [" in warning)
+
 
 def load_surface(
     surface: Surface,

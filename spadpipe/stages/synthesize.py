@@ -184,7 +184,7 @@ def _check_window(maps: SurfaceMaps, pulse: Pulse, window: tuple[float, float]) 
         raise SpadpipeError(
             f"scene.window: the delays run from {first:g} to {last:g}, outside the window "
             f"[{window[0]:g}, {window[1]:g}]. Widen the window, or set `tau_range` or `scale`."
-            + "".join(f" {doubt}" for doubt in maps.warnings if "`missing: [" in doubt)
+            + maps.missing_hint
         )
     if length > MAX_WINDOW_FEATURES * pulse.feature:
         raise SpadpipeError(

@@ -68,8 +68,7 @@ def dead_share(pixels: Pixels, receiver: Receiver) -> Floats:
     for indices, some in table_batches(pixels, receiver) if receiver.detector.dead_for else ():
         whole = arrivals(some, receiver).timeline
         assert whole
-        widths = (np.roll(whole.cells.times, -1) - whole.cells.times).clip(0)
-        shares[indices] = whole.cells._replace(weights=widths).mean(1 - whole.armed.mean)
+        shares[indices] = whole.cells._replace(weights=whole.widths).mean(1 - whole.armed.mean)
     return shares
 
 

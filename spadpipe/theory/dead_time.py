@@ -23,6 +23,11 @@ class Timeline(NamedTuple):
     """Which of them were given."""
     armed: Armed
 
+    @property
+    def widths(self) -> Floats:
+        """The length of each cell, which is 0 for the closing ones."""
+        return (np.roll(self.cells.times, -1) - self.cells.times).clip(0)
+
 
 def timeline(pulse_cells: Runs, stops: Floats, floor_scale: Floats, receiver: Receiver) -> Timeline:
     """Fill the window before and after the cells of each pixel's pulse with its background.

@@ -70,7 +70,7 @@ def _background_sums(scales: Floats, cuts: Floats, receiver: Receiver) -> Floats
 def _detected_background_sums(whole: Timeline, receiver: Receiver) -> Floats:
     """The same sums under dead time, over the cells beside the pulse."""
     cells, (at_start, mean) = whole.cells, whole.armed
-    widths, at_stop = (np.roll(cells.times, -1) - cells.times).clip(0), np.roll(at_start, -1)
+    widths, at_stop = whole.widths, np.roll(at_start, -1)
     # Stamps lean towards the end of a cell at which the detector is more often armed.
     lean = (at_stop - at_start) / (at_stop + at_start + 1e-300) / 6
     places = cells.times + widths * (0.5 + lean) - receiver.middle

@@ -10,6 +10,7 @@ from spadpipe.arrays import Booleans, Floats
 from spadpipe.capture.crop.counting import log_likelihood_ratio, within
 from spadpipe.capture.crop.peaks import SURE, Search
 from spadpipe.capture.photon_bands import Bands
+from spadpipe.config.crop import Crop
 from spadpipe.errors import SpadpipeError
 from spadpipe.runs import Runs, consecutive
 from spadpipe.store.blocks import Block, gather_blocks
@@ -80,7 +81,14 @@ def _turned(stored: Runs, *, start: int, period: int) -> Block:
     return {"time": (times - period * turns)[order], "count": stored.weights[order]}
 
 
-def gate_in_period(gate: tuple[float, float], window: tuple[float, float]) -> tuple[float, float]:
+def gate_of(photons: xr.Dataset, settings: Crop) -> tuple[float, float] | None:
+    """The crop's gate, if it has one, on the time axis of these photons."""
+    if settings.gate and photons.attrs.get("periodic"):
+        return _gate_in_period(settings.gate, photons.attrs["window"])
+    return settings.gate
+
+
+def _gate_in_period(gate: tuple[float, float], window: tuple[float, float]) -> tuple[float, float]:
     """`gate`, moved by whole periods into the one period that `window` is."""
     period = window[1] - window[0]
     shift = period * ((gate[0] - window[0]) // period)

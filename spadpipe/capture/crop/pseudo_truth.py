@@ -26,7 +26,7 @@ from spadpipe.capture.crop.passes import (
     search_band,
 )
 from spadpipe.capture.crop.peaks import SURE, Peaks, Search
-from spadpipe.capture.crop.period import gate_in_period, runs_round
+from spadpipe.capture.crop.period import gate_of, runs_round
 from spadpipe.capture.crop.shape import measure_pulse
 from spadpipe.capture.crop.spikes import without_spikes
 from spadpipe.capture.crop.stray import find_stray
@@ -51,8 +51,7 @@ def pseudo_truth(photons: xr.Dataset, settings: Crop) -> tuple[dict[str, Any], d
     usable = ~photons["user_mask"].to_numpy().astype(bool)
     recorded = (float(photons.attrs["window"][0]), float(photons.attrs["window"][1]))
     periodic = photons.attrs.get("periodic", False)
-    if periodic and settings.gate:
-        settings = settings.model_copy(update={"gate": gate_in_period(settings.gate, recorded)})
+    settings = settings.model_copy(update={"gate": gate_of(photons, settings)})
     window = settings.gate or recorded
 
     sample, whole = _take_sample(bands, usable)

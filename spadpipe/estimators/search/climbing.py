@@ -65,14 +65,6 @@ def _evaluate(
     """L and its first two derivatives, over the gathered photons."""
     origin = delay + cubic_origin(templates, loaded)
     total = slope = bend = 0.0
-    if len(templates.background_rate) == 1 and not templates.rearming[1]:
-        # The usual case, in a loop without branches.
-        for index in range(near):
-            photon = np.uint64(work.near[np.uint64(index)])
-            weight = work.weights[photon]
-            g0, g1, g2 = cubic(work.cubics, work.positions[photon] - origin)
-            total, slope, bend = total + weight * g0, slope - weight * g1, bend + weight * g2
-        return total, slope, bend
     for index in range(near):
         photon = np.uint64(work.near[np.uint64(index)])
         position, weight = work.positions[photon], work.weights[photon]

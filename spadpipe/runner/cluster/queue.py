@@ -145,11 +145,9 @@ def keep_submitted(cluster: Any, settings: Cluster) -> Iterator[None]:
         """Dask forgets the job of a worker that it has lost, and scaling then makes up for it."""
         cluster.scale(settings.workers or 1)
         await cluster
-        refused = [name for name, job in cluster.workers.items() if job.refusal is not None]
-        jobs = [cluster.workers.pop(name) for name in refused]
-        for job in jobs:
-            await job.close()
-        return f"{command} refused the job: {jobs[0].refusal}" if jobs else None
+        refusals = {n: job.refusal for n, job in cluster.workers.items() if job.refusal is not None}
+        await forget(list(refusals))
+        return f"{command} refused the job: {next(iter(refusals.values()))}" if refusals else None
 
     async def forget(names: list[str]) -> None:
         for name in names:

@@ -1,4 +1,4 @@
-"""Roughly how long the points of a sweep take. That orders them and shows progress, no more."""
+"""Roughly how long the points of a sweep take. It decides how they are spread, and no number."""
 
 import functools
 from collections.abc import Callable, Sequence

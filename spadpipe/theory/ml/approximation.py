@@ -114,7 +114,7 @@ def approximate(assumed: Pixels, receiver: Receiver) -> Approximation:
     pixels = assumed.arriving or assumed
     (start, stop), delays, centre = receiver.window, pixels.delays, pixels.centre
     tdc_bin = receiver.detector.bin_width
-    pulse_width = math.hypot(receiver.pulse.width, tdc_bin / math.sqrt(12))
+    pulse_width = receiver.detector.widened(receiver.pulse.width)
     width, filled = pixels.effective_width(pulse_width), _filled_width(pixels, pulse_width)
     before, after = _shares_lost(pixels, receiver)
     seen = pixels.signal * (1 - before - after).clip(0)
